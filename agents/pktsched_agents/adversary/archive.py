@@ -1,24 +1,28 @@
 """An adversary's memory: its best episodes of each shape."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pktsched_agents.adversary.rollouts import Episodes
+from pktsched_agents.kernels.ventures import count_levels
 from pktsched_baselines.attack.state import AttackState
 from pktsched_gym.support.arrays import Array
 
-_KEPT, _RANKED, _NEWCOMERS = 3, 256, 300  # of each shape, in all, and from one batch
-_MOST = 16  # larger counts give the same shape
+_KEPT, _NEWCOMERS = 2, 300  # of each shape, and from one batch
+_REACH = 1.8  # over its packets: how far an episode may trail the record of its size
+_COST, _COST_OFFSET = 1.5, 12  # each further packet should add about _COST / (packets + offset)²
 
 
 class Entry(NamedTuple):
     ratio: float
+    packets: int
     actions: tuple[int, ...]
 
 
 class Archive:
-    """An episode's shape is its number of packets, of advances, and of packets in its first step.
+    """An episode's shape is its number of packets, and of different levels.
 
     The rewards give the ratio after every move, so each start of an episode counts as one too.
     """
@@ -28,39 +32,70 @@ class Archive:
         self.advance = grid.encode_action("advance")
         # Other targets may care about the scale of values, or the order within a step.
         self.can_respell = not state.target.minds_scale_and_order
-        self.shapes: dict[int, list[Entry]] = {}
-        self.floors = np.ones((grid.max_packets + 1) * _MOST**2)
+        self.shapes: dict[tuple[int, int], dict[float, Entry]] = {}
+        self.floors = np.ones((grid.max_packets + 1, min(grid.max_packets, grid.value_levels) + 1))
+        self.records = np.ones(grid.max_packets + 1)  # the best ratio with at most so many packets
         self.fewest: dict[float, int] = {}  # the fewest packets that gave each ratio
         self._rank()
 
-    def add(self, episodes: Episodes) -> None:
-        is_release, ratios = episodes.actions < self.advance, episodes.ratios.round(9)
-        packets, steps = is_release.cumsum(axis=1), (~is_release).cumsum(axis=1)
-        opening = (is_release & (steps == 0)).cumsum(axis=1).clip(max=_MOST - 1)
-        shapes = (packets * _MOST + steps.clip(max=_MOST - 1)) * _MOST + opening
+    def add(self, episodes: Episodes, most_steps: float = math.inf) -> None:
+        actions, ratios = episodes.actions, episodes.ratios.round(9)
+        is_release, levels = actions < self.advance, np.empty(actions.shape, np.int64)
+        scratch = np.zeros(self.grid.value_levels, np.int64)
+        count_levels(np.ascontiguousarray(actions), len(scratch), self.advance, scratch, levels)
+        packets, steps = is_release.cumsum(axis=1), 1 + (~is_release).cumsum(axis=1)
         rises = np.diff(np.maximum.accumulate(ratios, axis=1), axis=1, prepend=1) > 0
-        found = np.nonzero(is_release & rises & (ratios > self.floors[shapes]))
+        is_good = (ratios >= self.floors[packets, levels]) & self._is_in_reach(ratios, packets)
+        found = np.nonzero(is_release & rises & is_good & (steps <= most_steps))
         _, best_first = np.unique(packets[found] * 1e-12 - ratios[found], return_index=True)
         for row, end in np.column_stack(found)[best_first[:_NEWCOMERS]].tolist():
-            shape, ratio, count = int(shapes[row, end]), float(ratios[row, end]), packets[row, end]
-            # The same ratio with no fewer packets is the same idea, padded.
-            if ratio > self.floors[shape] and count < self.fewest.get(ratio, np.inf):
-                self.fewest[ratio] = count
-                entry = Entry(ratio, self._spelled(episodes.actions[row, : end + 1].tolist()))
-                kept = self.shapes[shape] = sorted([*self.shapes.get(shape, []), entry])[-_KEPT:]
-                self.floors[shape] = kept[0].ratio if len(kept) == _KEPT else 1.0
+            ratio, size = ratios.item(row, end), packets.item(row, end)
+            # The same ratio with more packets is the same idea, padded. With as many, the newer
+            # episode stays, so that the archive drifts to what the policy finds easiest.
+            if size <= self.fewest.get(ratio, size):
+                entry = Entry(ratio, size, self._spelled(actions[row, : end + 1].tolist()))
+                self._keep(entry, (size, levels.item(row, end)))
         self._rank()
 
     def sample(self, count: int, temperature: float, rng: np.random.Generator) -> Array:
-        """Rows of `table`, the better ones more often."""
-        odds = np.exp((self.ratios - self.ratios[0]) / temperature)
-        return self.table[rng.choice(len(odds), count, p=odds / odds.sum())]
+        """Rows of `table`. The larger come more often, unless their last packets add too little."""
+        sizes, cost = self.sizes, _COST / (np.arange(len(self.records)) + _COST_OFFSET)
+        expected = np.maximum.accumulate(self.records + cost * (self.records > 1)) - cost
+        odds = np.exp((self.ratios - expected[sizes]).clip(max=0) * sizes / temperature) + 1e-30
+        best = np.zeros(len(cost))
+        np.maximum.at(best, sizes, odds)
+        odds *= (best[sizes] * sizes**2) / np.bincount(sizes, odds)[sizes]
+        return rng.choice(len(odds), count, p=odds / odds.sum())
+
+    def record_holders(self) -> Array:
+        """The rows that beat every other with no more packets, best first."""
+        fewest_so_far = np.minimum.accumulate(self.sizes)
+        return np.flatnonzero(np.diff(fewest_so_far, prepend=len(self.records)) < 0)
+
+    def _is_in_reach(self, ratios: Any, packets: Any) -> Any:
+        return (self.records[packets] - ratios) * packets < _REACH
+
+    def _keep(self, entry: Entry, shape: tuple[int, int]) -> None:
+        self.fewest[entry.ratio] = entry.packets
+        kept = self.shapes.setdefault(shape, {})
+        kept[entry.ratio] = entry
+        if len(kept) > _KEPT:
+            del kept[min(kept)]
+        self.floors[shape] = min(kept) if len(kept) == _KEPT else 1.0
+        self.records[entry.packets :] = self.records[entry.packets :].clip(min=entry.ratio)
 
     def _rank(self) -> None:
-        """Set `ratios` and `table`, best first. The table's rows are actions, padded with stops."""
-        entries = sorted((each for kept in self.shapes.values() for each in kept), reverse=True)
-        entries = entries[:_RANKED] or [Entry(1.0, ())]
+        """Set `ratios`, `sizes` and `table`, best first. A row is actions, padded with stops."""
+        entries = [
+            entry
+            for kept in self.shapes.values()
+            for entry in kept.values()
+            if entry.packets <= self.fewest[entry.ratio]
+            and self._is_in_reach(entry.ratio, entry.packets)
+        ] or [Entry(1.0, 1, ())]
+        entries.sort(key=lambda entry: (-entry.ratio, entry.packets))
         self.ratios = np.array([entry.ratio for entry in entries])
+        self.sizes = np.array([entry.packets for entry in entries])
         longest = max(len(entry.actions) for entry in entries)
         self.table: Array = np.full((len(entries), longest + 1), self.grid.encode_action("stop"))
         for row, entry in zip(self.table, entries, strict=True):

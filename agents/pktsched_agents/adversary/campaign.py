@@ -9,13 +9,11 @@ from typing import Any
 
 from pktsched_agents.adversary.keeper import Keeper
 from pktsched_agents.adversary.methods import METHODS, AttackRun
-from pktsched_agents.adversary.policy import AdversaryPolicy, layer_sizes
+from pktsched_agents.adversary.stored import load_policy
 from pktsched_agents.network.agent_files import (
     INDEX,
     SHIPPED,
     check_folder,
-    check_layers,
-    load_agent,
 )
 from pktsched_baselines.attack.state import AdversaryResult
 from pktsched_baselines.parallel import finishing, handling
@@ -30,8 +28,6 @@ from pktsched_gym.support.limits import MAX_ADVERSARY_PACKETS, MAX_CASES
 from pktsched_gym.support.options import (
     checks_keywords,
     ignored,
-    keywords_of,
-    known_options,
     named,
     options_for,
 )
@@ -107,7 +103,9 @@ def attack(
         require("sb3_contrib", "agents")
     with writing({"out": out, "agent": folder and folder / INDEX}):
         scheduler = make_scheduler(target)
-        stored = _load(agent or SHIPPED / "adversary-mg", changes) if method == "trained" else None
+        stored = (
+            load_policy(agent or SHIPPED / "adversary-mg", changes) if method == "trained" else None
+        )
     if seconds is None and episodes is None:
         seconds = LEARNING_SECONDS if method == "learn" else SECONDS
     first = AttackRun(
@@ -140,18 +138,6 @@ def _agent_folder(method: str, agent: FilePath | None, seeds: int) -> Path | Non
     if seeds > 1:
         raise PktSchedError(f"{named('agent')} holds one seed's policy: leave out {named('seeds')}")
     return check_folder(agent, "adversary")
-
-
-def _load(folder: FilePath, changes: dict[str, Any]) -> AdversaryPolicy:
-    agent = load_agent(folder, "adversary")
-    known_options("the agent's file", agent.options, keywords_of(Grid))
-    trained, grid = Grid(**agent.options), Grid(**{**agent.options, **changes})
-    check_layers(agent.weights, layer_sizes(trained))
-    if grid.max_slack != trained.max_slack:
-        raise PktSchedError(
-            f"this adversary was trained with {named('max_slack', trained.max_slack)}"
-        )
-    return AdversaryPolicy(grid, agent.weights)
 
 
 def _run_all(

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from pktsched_agents.adversary.archive import Archive
-from pktsched_agents.adversary.policy import AdversaryPolicy
 from pktsched_agents.adversary.rollouts import FINALISTS, Episodes, Rollouts, batch_size
+from pktsched_agents.adversary.stored import StoredPolicy
 from pktsched_baselines.attack.state import AttackState
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.seeds import derive_seed
@@ -22,7 +22,7 @@ class Judge:
     def add(self, episodes: Episodes) -> None:
         self.archive.add(episodes)
         self.state.count(len(episodes.actions))
-        self.rollouts.offer(self.archive.table)
+        self.rollouts.offer(self.archive.table, self.state)
         self.state.details["best_episode"] = float(self.archive.ratios[0])
         self.state.details["frozen_policy"] = episodes.summary()
 
@@ -41,7 +41,7 @@ def play_randomly(state: AttackState) -> None:
     _repeat(state, lambda: rollouts.play(choose))
 
 
-def play_stored(state: AttackState, policy: AdversaryPolicy) -> None:
+def play_stored(state: AttackState, policy: StoredPolicy) -> None:
     rng = np.random.default_rng(derive_seed(state.seed, "stored"))
     rollouts = Rollouts(state, batch_size(state), "playing")
     _repeat(state, lambda: policy.play(rollouts, rng))

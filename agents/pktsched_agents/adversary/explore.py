@@ -1,45 +1,86 @@
-"""How the learner explores: replay the start of a kept episode, play on, and slip now and then."""
+"""How the learner explores: replay the start of a kept episode, take a detour, and finish."""
 
 import numpy as np
 
-from pktsched_agents.adversary.policy import AdversaryPolicy
+from pktsched_agents.adversary.archive import Archive
+from pktsched_agents.adversary.guides import Guides
+from pktsched_agents.adversary.pointing import PointingPolicy
 from pktsched_agents.adversary.rollouts import Episodes, Rollouts
-from pktsched_gym.model.grid import Grid
+from pktsched_agents.kernels.landmarks import KINDS, LEVEL_VOTERS, OUTPUTS, SLACK_VOTERS
+from pktsched_agents.kernels.ventures import Ventures
 from pktsched_gym.support.arrays import Array
 
-_REPLAYING, _MAX_SLIP, _SLIP_AFTER_REPLAY = 0.5, 0.3, 0.5
+_TEMPERATURE = 0.2
+_MORE_PACKETS = (0, 0, 0, 1, 2, 2, 3, 4)  # than the kept episode has
+_ANY_BUDGET, _REPLAYING, _SHIFTING, _SKIPPING = 0.1, 0.5, 0.7, 0.12  # fractions of the episodes
+_REJOINING = 0.5
+_SLIPS, _MOST_BIAS, _MOST_GAIN = 0.7, 0.7, 2.5  # slips are for each detour, on average
+_SHARPNESS = 4.0  # after its detour, an episode is finished as well as the policy can
+_MOVES_PER_PACKET = 1.5
 
 
 def explore(
-    rollouts: Rollouts, policy: AdversaryPolicy, starts: Array, rng: np.random.Generator
+    rollouts: Rollouts, policy: PointingPolicy, kept: Archive, most: int, rng: np.random.Generator
 ) -> Episodes:
-    count, lengths = len(starts), (starts != rollouts.stop).sum(axis=1)
+    """Episodes of at most `most` packets."""
+    count = rollouts.count
+    rows = kept.sample(count, _TEMPERATURE, rng)
+    starts, budgets = kept.table[rows], kept.sizes[rows] + rng.choice(_MORE_PACKETS, count)
+    budgets = budgets.clip(max=most)
+    budgets = np.where(rng.random(count) < _ANY_BUDGET, rng.integers(budgets, most + 1), budgets)
+    lengths = (starts != rollouts.stop).sum(axis=1)
     replayed = rng.integers(lengths + 1) * (rng.random(count) < _REPLAYING)
-    chances, last_release = _MAX_SLIP * rng.random(count), np.zeros(count, np.int64)
+    skipping = np.flatnonzero(rng.random(count) < _SKIPPING)
+    starts[skipping] = _with_gaps(starts[skipping], lengths[skipping], rng)
+    replayed[skipping] = starts.shape[1]
+    ventures = _with_detours(policy.ventures(count, _SHARPNESS, rng), replayed, budgets, rng)
+
+    plans = ventures.plans
+    returns = np.where(rng.random(count) < _REJOINING, plans["end"] - 1, np.inf)
+    guides = Guides(policy.grid, starts, budgets, replayed, returns)
 
     def choose(move: int, observations: Array, masks: Array, playing: Array) -> Array:
-        own = playing[replayed[playing] <= move]
-        actions: Array = starts[:, min(move, starts.shape[1] - 1)].copy()
-        actions[own] = policy.sample(observations, masks, own, rng)
-        chance = chances[own] + _SLIP_AFTER_REPLAY * ((replayed[own] == move) & (move > 0))
-        slipping = own[rng.random(len(own)) < chance]
-        slipped = _slip(policy.grid, actions[slipping], last_release[slipping], rng)
-        is_legal = masks[slipping, slipped] > 0
-        actions[slipping[is_legal]] = slipped[is_legal]
-        np.copyto(last_release, actions, where=actions < rollouts.advance)
+        actions, is_own = guides.suggest(move)
+        own = playing[is_own[playing]]
+        view = policy.view(observations, own, budgets)
+        actions[own] = policy.draw(view, masks, own, move, ventures)
+        guides.note(move, actions)
+        np.copyto(plans["last_release"], actions, where=actions < rollouts.advance)
         return actions[playing]
 
     return rollouts.play(choose)
 
 
-def _slip(grid: Grid, meant: Array, last: Array, rng: np.random.Generator) -> Array:
-    """A release near the one that was meant or near the last one, or else advancing."""
-    count, advance = len(meant), grid.encode_action("advance")
-    which, of_slack, of_level, of_kind = rng.random((4, count))
-    near = np.where((meant >= advance) | (which < 0.3), last, meant)
-    slack, level = np.divmod(near, grid.value_levels)
-    slack = np.where(of_slack < 0.25, rng.integers(grid.max_slack + 2, size=count), slack)
-    slack += (of_slack > 0.7) * rng.choice([-1, 1], count)
-    level += (of_level < 0.5) * np.rint(rng.laplace(0, 2, count)).astype(int)
-    release = slack.clip(0, grid.max_slack + 1) * grid.value_levels
-    return np.where(of_kind < 0.12, advance, release + level.clip(0, grid.value_levels - 1))
+def _with_gaps(table: Array, lengths: Array, rng: np.random.Generator) -> Array:
+    """Leave out a few moves in a row, which shows whether they mattered."""
+    count, moves = len(table), np.arange(table.shape[1])
+    at = rng.integers(lengths.clip(min=1)) * (rng.random(count) < 0.7)
+    skipped = (moves >= at[:, None]) * rng.geometric(0.4, (count, 1))
+    return np.take_along_axis(table, (moves + skipped).clip(max=moves[-1]), axis=1)
+
+
+def _with_detours(
+    ventures: Ventures, first: Array, budgets: Array, rng: np.random.Generator
+) -> Ventures:
+    plans, count = ventures.plans, len(first)
+    length = 2 + rng.random(count) ** 2 * (_MOVES_PER_PACKET * budgets - first).clip(min=0)
+    plans["first"], plans["end"] = first, first + length
+    plans["slip"] = 2 * _SLIPS * rng.random(count) / (length + 1)
+    plans["detour_sharpness"] = 2 ** rng.uniform(-0.5, 1, count)
+    shift, what = np.rint(rng.laplace(0, 1, count)), rng.random(count)
+    shift = np.where(shift == 0, 1, shift) * (rng.random(count) < _SHIFTING)
+    plans["slack_shift"] = shift * (what < 0.7)
+    plans["near_shift"] = shift * (what > 0.8)
+    plans["far_shift"] = shift * ((what > 0.9) | ((what >= 0.7) & (what <= 0.8)))
+    # Voters that agree in the kept episodes may part ways in longer ones, so trust them in turn.
+    spread = _MOST_GAIN * rng.random((count, 1))
+    levels, slacks = (_gains(voters, spread, rng) for voters in (LEVEL_VOTERS, SLACK_VOTERS))
+    gains = np.column_stack([np.ones((count, KINDS), np.float32), levels, levels, slacks])
+    biases = rng.standard_normal((count, OUTPUTS), np.float32)
+    biases *= _MOST_BIAS * rng.random((count, 1), np.float32)
+    return ventures._replace(gains=np.ascontiguousarray(gains), biases=biases)
+
+
+def _gains(voters: tuple[int, ...], spread: Array, rng: np.random.Generator) -> Array:
+    gains = np.exp(spread * rng.standard_normal((len(spread), len(voters))))
+    return np.repeat((gains / gains.mean(axis=1, keepdims=True)).astype(np.float32), voters, axis=1)

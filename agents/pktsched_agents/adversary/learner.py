@@ -1,92 +1,82 @@
-"""The learned adversary: a policy that imitates its own best episodes.
+"""The learned adversary: students that each imitate their own best episodes until they stall.
 
 Policy gradients settle on two packets, because a longer instance is worse until it is complete.
-So this learner keeps the best episodes of every shape, and learns from all of them. It is told
+So a student keeps the best episodes of every shape, and learns from all of them. It is told
 nothing but the environment's observations, masks and rewards: polish never feeds back.
 """
 
-import numpy as np
-import torch
+import itertools
+import math
+from collections.abc import Iterator
 
-from pktsched_agents.adversary.archive import Archive
-from pktsched_agents.adversary.explore import explore
-from pktsched_agents.adversary.policy import AdversaryPolicy, forward, layer_sizes
+import numpy as np
+
+from pktsched_agents.adversary.pointing import PointingPolicy
 from pktsched_agents.adversary.rollouts import FINALISTS, Rollouts, batch_size
+from pktsched_agents.adversary.student import Student
 from pktsched_agents.network.seeding import one_thread
-from pktsched_agents.network.torch_module import arrays_of, linear_layers
+from pktsched_baselines.attack.search import can_vary_step, step_at
 from pktsched_baselines.attack.state import AttackState
-from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.seeds import derive_seed
 
-_TEMPERATURE, _FINAL_TEMPERATURE = 0.03, 0.001
-_UPDATES, _FINAL_UPDATES = 4, 200
-_PATIENCE = 150  # rounds without a better episode, after which a new student starts from nothing
+_FIRST_PACKETS, _GROWTH = 16, 1.25  # a student's budget grows whenever it stalls
+_PATIENCE = 40  # rounds without progress
+_PROGRESS = 1e-4  # of the mean record over all sizes
+_OFFERING = 10  # rounds between two offers to the attack
 
 
-class _Student:
-    def __init__(self, state: AttackState) -> None:
-        self.network = torch.nn.ModuleDict(linear_layers(layer_sizes(state.grid)))
-        self.optimizer = torch.optim.AdamW(
-            self.network.parameters(), 3e-3, weight_decay=0.1, fused=True
-        )
-        self.policy = AdversaryPolicy(state.grid, arrays_of(self.network))
-        self.archive = Archive(state)
-
-    @property
-    def best(self) -> float:
-        return float(self.archive.ratios[0])
-
-    def replay(self, rollouts: Rollouts, table: Array) -> list[torch.Tensor]:
-        """The moves of some episodes: their inputs, outputs, masks and actions."""
-        moves = []
-
-        def choose(move: int, observations: Array, masks: Array, playing: Array) -> Array:
-            inputs, tops = self.policy.inputs(observations, playing)
-            outputs = self.policy.outputs[tops].astype(np.int64)
-            moves.append((inputs, outputs, masks[playing] == 0, table[playing, move]))
-            return np.asarray(table[playing, move])
-
-        rollouts.play(choose)
-        return [torch.from_numpy(np.concatenate(column)) for column in zip(*moves, strict=True)]
-
-    def imitate(self, moves: list[torch.Tensor], updates: int) -> None:
-        weights = dict(self.network.named_parameters())
-        parts = torch.randperm(len(moves[0])).chunk(_UPDATES)
-        for update in range(updates):
-            inputs, outputs, is_masked, actions = (x[parts[update % len(parts)]] for x in moves)
-            logits = forward(weights, inputs).gather(1, outputs).masked_fill(is_masked, -1e4)
-            self.optimizer.zero_grad()
-            torch.nn.functional.cross_entropy(logits, actions).backward()  # type: ignore[no-untyped-call]
-            self.optimizer.step()
-        self.policy.weights = arrays_of(self.network)
-
-
-def learn(state: AttackState, imitates: bool = True) -> AdversaryPolicy:
-    """Without `imitates` the network stays untrained, which shows what exploring alone finds."""
+def learn(state: AttackState, vary_step: bool = True, imitates: bool = True) -> PointingPolicy:
+    """Returns the policy of the student whose episodes gave the highest ratio."""
     rng = np.random.default_rng(derive_seed(state.seed, "learn"))
-    rollouts = Rollouts(state, batch_size(state), "exploring")
-    classroom = Rollouts(state, min(96, rollouts.count // 2), "replaying")
     with one_thread(state.seed):
-        champion = student = _Student(state)
-        stale = 0
-        while not state.is_over:
-            archive, before = student.archive, student.best
-            starts = archive.sample(rollouts.count, _TEMPERATURE, rng)
-            archive.add(explore(rollouts, student.policy, starts, rng))
-            table = archive.sample(classroom.count, _TEMPERATURE, rng)
-            table[: min(FINALISTS, len(archive.table))] = archive.table[:FINALISTS]
-            student.imitate(student.replay(classroom, table), _UPDATES * imitates)
-            state.count(rollouts.count + classroom.count)
-            classroom.offer_played(FINALISTS)
-            champion = max(champion, student, key=lambda each: each.best)
-            stale = 0 if student.best > before else stale + 1
-            if stale > _PATIENCE:
-                student, stale = _Student(state), 0
+        best = -math.inf
+        for own, steps_per_packet in _lessons(state, vary_step, rng):
+            student = Student(own, rng, imitates)
+            if (ratio := teach(student, state, steps_per_packet)) > best:
+                champion, best = student, ratio
+            if state.is_over:
+                break
         if not state.is_interrupted:
-            state.details["exploring_policy"] = champion.policy.play(rollouts, rng).summary()
-            # Exploring needs a broad policy. The one to keep settles on the very best episodes.
-            table = champion.archive.sample(classroom.count, _FINAL_TEMPERATURE, rng)
-            champion.imitate(champion.replay(classroom, table), _FINAL_UPDATES * imitates)
-            state.details["frozen_policy"] = champion.policy.play(rollouts, rng).summary()
-    state.details["best_episode"] = champion.best
+            stage = Rollouts(champion.state, batch_size(state), "playing")
+            state.details["exploring_policy"] = champion.policy.play(stage, rng).summary()
+            champion.settle()
+            state.details["frozen_policy"] = champion.policy.play(stage, rng).summary()
+    state.details["best_episode"] = float(champion.archive.ratios[0])
     return champion.policy
+
+
+def _lessons(
+    state: AttackState, vary_step: bool, rng: np.random.Generator
+) -> Iterator[tuple[AttackState, float]]:
+    """Each student's grid, and its limit on steps.
+
+    The grid costs each family of instances a different part of its ratio, and a student stays in
+    the first family that pays. So students differ in the step, and half must be brief at first.
+    """
+    yield state, math.inf
+    start = rng.random()
+    for number in itertools.count(1):
+        step = step_at((start + number * math.sqrt(2)) % 1)
+        own = state.on_step(step) if vary_step and can_vary_step(state.grid) else state
+        yield own, rng.uniform(0.35, 0.55) if number % 2 else math.inf
+
+
+def teach(student: Student, state: AttackState, steps_per_packet: float = math.inf) -> float:
+    """Until the student stalls, or the attack is over. Returns its best ratio, polished."""
+    most, archive = state.grid.max_packets, student.archive
+    packets, mark, stale, best = min(_FIRST_PACKETS, most), 0.0, 0, 0.0
+    rounds = itertools.count(1)
+    while True:
+        state.count(student.study(packets, steps_per_packet * packets, stale))
+        if archive.records.mean() > mark + _PROGRESS:
+            mark, stale = archive.records.mean(), 0
+        stale += 1
+        is_cramped = stale > _PATIENCE and archive.sizes[0] > packets / 2
+        if is_cramped and (packets < most or steps_per_packet < math.inf):
+            steps_per_packet = steps_per_packet if packets < most else math.inf
+            packets, stale = min(math.ceil(packets * _GROWTH), most), 0
+        has_stalled = stale > max(4 * _PATIENCE, most * archive.sizes[0] / 2)
+        if has_stalled or state.is_over:
+            return max(best, student.classroom.offer(archive.table[: 4 * FINALISTS], state))
+        if next(rounds) % _OFFERING == 0:
+            best = max(best, student.classroom.offer(archive.table[:FINALISTS], state))

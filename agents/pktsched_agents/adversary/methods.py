@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pktsched_agents.adversary.controls import play_randomly, play_stored
-from pktsched_agents.adversary.policy import AdversaryPolicy
-from pktsched_agents.network.agent_files import Agent, save_agent, set_aside
+from pktsched_agents.adversary.stored import StoredPolicy, save_policy
 from pktsched_baselines.attack.search import search
 from pktsched_baselines.attack.state import AdversaryResult, AttackState
 from pktsched_baselines.parallel import handling
@@ -34,7 +33,7 @@ class AttackRun:
     budget: dict[str, Any]  # seconds, episodes and goal
     linear: bool
     vary_step: bool
-    stored: AdversaryPolicy | None  # for `trained`
+    stored: StoredPolicy | None  # for `trained`
     folder: Path | None  # for `learn`
     on_progress: Callable[[float, float], None] | None = None
 
@@ -68,18 +67,14 @@ class AttackRun:
 
         if self.method == "ppo":
             return learn_by_ppo(state)
-        policy = learn(state, imitates=self.method == "learn")
+        policy = learn(state, self.vary_step, imitates=self.method == "learn")
         if self.folder is not None:
             record = {"target": self.target.name, "setting": self.setting.name, "seed": self.seed}
             record.update(
                 reading=self.setting.reading, episodes=state.budget.count, **state.details
             )
             try:
-                set_aside(self.folder)
-                save_agent(
-                    Agent("adversary", self.grid.options(), record, dict(policy.weights)),
-                    self.folder,
-                )
+                save_policy(policy, record, self.folder)
             except PktSchedError as error:  # the instance must still reach the user
                 state.details["unsaved"] = str(error)
         return None

@@ -1,4 +1,4 @@
-"""The adversary's network. It plays on NumPy alone; only learning needs torch."""
+"""The network of adversary files that name no design. It counts packets, and is tied to a grid."""
 
 from typing import Any
 

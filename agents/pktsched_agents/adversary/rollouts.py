@@ -36,7 +36,7 @@ def batch_size(state: AttackState) -> int:
 
 class Rollouts:
     def __init__(self, state: AttackState, count: int, label: str) -> None:
-        self.state, self.count, options = state, count, state.env_options()
+        self.count, options = count, state.env_options()
         self.envs = AdversaryVectorEnv(count, **options)
         self.envs.reset(seed=derive_seed(state.seed, label))
         self.advance, self.stop = map(state.grid.encode_action, ("advance", "stop"))
@@ -54,13 +54,9 @@ class Rollouts:
             observations, playing = out.observations, np.flatnonzero(~out.flags[TERMINATED])
         return Episodes(np.column_stack(actions), 1 + np.column_stack(rewards).cumsum(axis=1))
 
-    def offer(self, table: Array) -> None:
-        """Play the table's first rows again, and hand their instances to the attack."""
+    def offer(self, table: Array, state: AttackState) -> float:
+        """Play some episodes again, and offer their instances. Returns the best ratio."""
         rows = np.resize(table[: self.count], (self.count, table.shape[1]))
         self.play(lambda move, observations, masks, lanes: rows[lanes, move])
-        self.offer_played(self.count)
-
-    def offer_played(self, count: int) -> None:
-        for instance in map(self.envs.engine.instance, range(count)):
-            if instance is not None:
-                self.state.offer(instance)
+        instances = map(self.envs.engine.instance, range(min(len(table), self.count)))
+        return max((state.offer(each).ratio for each in instances if each), default=1.0)

@@ -1,4 +1,4 @@
-"""The adversary policy's inputs, and sampling its moves. Stored weights depend on them.
+"""The counting policy's inputs, and sampling its moves. Stored weights depend on them.
 
 Scaling all values changes nothing, so levels are counted from the highest one released so far.
 """

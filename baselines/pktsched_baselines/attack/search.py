@@ -10,6 +10,7 @@ from pktsched_baselines.kernels import anneal
 from pktsched_baselines.kernels.anneal import BEST, CURRENT, PROPOSED, Chains, accept, propose
 from pktsched_gym.kernels.records import PACKET, record
 from pktsched_gym.model.batch import InstanceBatch
+from pktsched_gym.model.grid import Grid
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.seeds import derive_seed
 
@@ -29,10 +30,19 @@ def search(state: AttackState, vary_step: bool = True) -> None:
     Search(state, vary_step).run()
 
 
+def can_vary_step(grid: Grid) -> bool:
+    return grid.value_levels <= 100  # past that, a larger step could overflow
+
+
+def step_at(fraction: float) -> float:
+    """One of the steps that are worth a try, from the finest at 0 to the coarsest at 1."""
+    return float(1.1**3.9**fraction)
+
+
 class Search:
     def __init__(self, state: AttackState, vary_step: bool = True, count: int = CHAINS) -> None:
         self.state, grid = state, state.grid
-        self.vary_step = vary_step and grid.value_levels <= 100  # past that it could overflow
+        self.vary_step = vary_step and can_vary_step(grid)
         self.rng = np.random.default_rng(derive_seed(state.seed, "search"))
         self.elites: dict[int, list[_Elite]] = {}
         self.packets = size = grid.max_packets
@@ -100,7 +110,7 @@ class Search:
     def _start(self) -> tuple[_Elite, float]:
         rng = self.rng
         if not self.elites or rng.random() < 0.25:
-            step = rng.uniform(1.1, 1.45) if self.vary_step else self.state.grid.value_step
+            step = step_at(rng.random()) if self.vary_step else self.state.grid.value_step
             return _Elite(0.0, step, np.array([[1, 1, 0]])), rng.uniform(0.1, 0.4)
         ranked = sorted(self.elites.values(), key=lambda elites: -elites[0].ratio)
         elites = ranked[int(len(ranked) * rng.random() ** 2)]

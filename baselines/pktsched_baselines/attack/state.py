@@ -130,6 +130,11 @@ class AttackState:
         if self.on_progress:
             self.on_progress(self.budget.used, max(self.best.ratio, 1))
 
+    def on_step(self, value_step: float) -> "AttackState":
+        """A new run like this one, on a grid with another step."""
+        grid = Grid(**{**self.grid.options(), "value_step": value_step})
+        return AttackState(self.target, self.setting, grid, seed=self.seed)
+
     def env_options(self) -> dict[str, Any]:
         """The arguments of the matching Adversary-v0."""
         names = {"target": self.target, "setting": self.setting.name}
