@@ -16,8 +16,12 @@ def adversary(
     reading: shared.Reading = "default",
     packets: Annotated[int | None, Option(help="At most this many (default 9).")] = None,
     method: Annotated[
-        str, Option(help="search, learn or trained; or a control: ppo, random, explore.")
+        str,
+        Option(help="search, learn, trained or FILE.py:NAME; or a control: ppo, random, explore."),
     ] = "search",
+    start: Annotated[
+        list[str] | None, Option(help="An instance file to begin from. Repeat for more.")
+    ] = None,
     seconds: Annotated[
         float | None, Option(help="For each seed (default 20, or 120 to learn).")
     ] = None,
@@ -44,7 +48,7 @@ def adversary(
     from pktsched_gym.support.guards import writing
     from pktsched_gym.support.options import options_for
 
-    options, unsaved = options_for(attack, locals()), None
+    options, unsaved = {**options_for(attack, locals()), "start": start or None}, None
     if plot:
         check_picture(plot)
     try:

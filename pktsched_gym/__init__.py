@@ -13,6 +13,7 @@ from pktsched_gym.model.instance import Instance, Schedule
 from pktsched_gym.model.observation import decode_observation
 from pktsched_gym.model.settings import SETTINGS, Setting, settings_of
 from pktsched_gym.schedulers.base import Scheduler
+from pktsched_gym.schedulers.buffer import Buffer
 from pktsched_gym.schedulers.entry_points import scheduler_names
 from pktsched_gym.schedulers.outside import from_model, from_policy
 from pktsched_gym.schedulers.registry import (
@@ -21,7 +22,6 @@ from pktsched_gym.schedulers.registry import (
     shielded,
     simulate,
 )
-from pktsched_gym.schedulers.stepper import Buffer
 from pktsched_gym.support import moved
 from pktsched_gym.support.errors import PktSchedError, PktSchedWarning, SchedulerError
 from pktsched_gym.support.spec import PHI

@@ -1,5 +1,6 @@
 """Classical schedulers, the paper's bounds, and comparisons."""
 
+from pktsched_baselines.attack.own import Attempt, polish
 from pktsched_baselines.attack.state import AdversaryResult
 from pktsched_baselines.certificate import Certificate, verify
 from pktsched_baselines.comparison.curves import Curve, load_curve, plot_curves
@@ -10,6 +11,7 @@ from pktsched_gym.support import moved
 
 __all__ = [
     "AdversaryResult",
+    "Attempt",
     "Certificate",
     "Curve",
     "Results",
@@ -17,6 +19,7 @@ __all__ = [
     "load_curve",
     "load_results",
     "plot_curves",
+    "polish",
     "suite_instances",
     "verify",
 ]

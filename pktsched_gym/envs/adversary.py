@@ -10,7 +10,6 @@ from pktsched_gym.envs.vector import NativeVectorEnv
 from pktsched_gym.model.grid import VALUE_LEVELS, VALUE_STEP, Grid, Move
 from pktsched_gym.model.settings import Setting
 from pktsched_gym.schedulers.base import Scheduler
-from pktsched_gym.schedulers.registry import make_scheduler
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.options import checks_keywords, options_for
 
@@ -23,13 +22,13 @@ class _OnGrid:
         return self.engine.grid
 
     @property
-    def target(self) -> Scheduler:
+    def target(self) -> Scheduler | list[Scheduler]:
         """Assigning any form of scheduler acts at once, as if it had played from the start."""
-        return self.engine.target
+        return self.engine.pool.as_given
 
     @target.setter
     def target(self, given: Any) -> None:
-        self.engine.use(make_scheduler(given))
+        self.engine.use(given)
 
     def encode_action(
         self, kind: str | Move, slack: int | str | None = None, level: int | None = None
@@ -48,7 +47,7 @@ class AdversaryEnv(_OnGrid, SingleEnv):
     """The agent writes an instance while the target schedules it.
 
     Args:
-        target: Any form of scheduler.
+        target: Any form of scheduler, or a list to draw from in each episode.
         setting, reading: The masks keep the instance inside it.
         max_packets: The episode ends when they are spent.
         max_slack: By default half of `max_packets`. A release may also have a far deadline.
@@ -110,5 +109,4 @@ class AdversaryVectorEnv(_OnGrid, NativeVectorEnv):
 def _new_engine(count: int, given: dict[str, Any]) -> AdversaryEngine:
     grid, setting = Grid(**options_for(Grid, given)), Setting(given["setting"], given["reading"])
     setting.warn_if_idle()
-    target = make_scheduler(given["target"])
-    return AdversaryEngine(count, target, setting, grid, given["samples"], given["strict"])
+    return AdversaryEngine(count, given["target"], setting, grid, given["samples"], given["strict"])

@@ -1,20 +1,30 @@
 """The games of the adversary's environment."""
 
+import copy
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from pktsched_gym.drawing.scene import Scene
 from pktsched_gym.envs.engine import Engine
+from pktsched_gym.envs.pool import Pool
+from pktsched_gym.envs.snapshots import Snapshot, Unpickled, restore
 from pktsched_gym.kernels import output
-from pktsched_gym.kernels.game import GAME, GAME_LIMITS, Games, apply_moves, report_games
+from pktsched_gym.kernels.game import (
+    GAME,
+    GAME_LIMITS,
+    Games,
+    apply_moves,
+    draw_targets,
+    report_games,
+)
 from pktsched_gym.kernels.output import StepOutput
 from pktsched_gym.kernels.records import PACKET, record
 from pktsched_gym.model.batch import InstanceBatch, instance_of, write_packets
 from pktsched_gym.model.grid import Grid
-from pktsched_gym.model.instance import Instance
+from pktsched_gym.model.instance import Instance, cut_instances
 from pktsched_gym.model.settings import Setting
-from pktsched_gym.schedulers.base import Scheduler
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import whole
 from pktsched_gym.support.errors import PktSchedError
@@ -31,12 +41,12 @@ class AdversaryEngine(Engine):
     It cannot see ahead, so that gives both its buffer now and the ALG if nothing more came.
     """
 
-    start_option = "prefix"
+    start_option, reset_options, reports_instance = "prefix", ("prefix", "target"), True
 
     def __init__(
         self,
         count: int,
-        target: Scheduler,
+        target: Any,
         setting: Setting,
         grid: Grid,
         samples: int,
@@ -46,12 +56,15 @@ class AdversaryEngine(Engine):
         self.check_capacity("max_packets", grid.max_packets)
         self.grid, self.setting = grid, setting
         self.most_samples = whole("samples", samples, 1, MAX_SAMPLES)
-        if samples != SAMPLES and not target.randomized:
-            ignored("samples", f"{target.name} is not randomised")
+        pool = Pool(target, self.most_samples)
+        if samples != SAMPLES and not pool.records["is_randomized"].any():
+            ignored("samples", f"{' or '.join(pool.names)} is not randomised")
+        self.signature |= {**grid.options(), "setting": setting, "samples": self.most_samples}
         self.games, total = np.zeros(self.count, GAME), self.count * grid.max_packets
         self.games["first"] = np.arange(self.count) * grid.max_packets
         self.state = Games(
             record(GAME_LIMITS, max_packets=grid.max_packets, max_slack=grid.max_slack),
+            pool.records,
             setting.constraint(),
             grid.values,
             self.episodes,
@@ -65,28 +78,56 @@ class AdversaryEngine(Engine):
             is_new=np.zeros(self.count, bool),
         )
         self.batch = InstanceBatch(self.state.packets, self.state.bounds, grid.max_packets)
-        self.use(target)
+        self._install(pool)
 
-    def use(self, target: Scheduler) -> None:
+    def use(self, target: Any) -> None:
         """Play against a target. It takes over running games as if it had played them all along."""
-        samples, packets = self.most_samples if target.randomized else 1, self.grid.max_packets
-        self.check_capacity("samples × a run's packets", samples * (packets + _RUN_OVERHEAD))
-        self.target, self.samples = target, samples
-        self.runs = target.growing(self.count, packets, samples)
-        self.state.limits["samples"], self.state.limits["is_randomized"] = (
-            samples,
-            target.randomized,
-        )
+        self._install(Pool(target, self.most_samples))
+        draw_targets(self.state)
         begun = np.flatnonzero(self.games["count"])
         self.games["is_new"] = self.games["count"] == 0
         if len(begun):
-            batch = self.batch.select(
-                np.column_stack([self.games[key][begun] for key in ("first", "count")])
+            bounds = np.column_stack([self.games[key][begun] for key in ("first", "count")])
+            coins, is_new = self.games["coins"][begun], np.ones(len(begun), bool)
+            self.games["value"][begun] = self.pool.finish(
+                self.batch.select(bounds), begun, coins, is_new, self.games["target"]
             )
-            is_new = np.ones(len(begun), bool)
-            self.games["value"][begun] = self.runs.finish(
-                batch, begun, self.games["coins"][begun], is_new
+
+    def swap(self, target: Any) -> None:
+        """`use`, for games that are all about to be reset."""
+        self._install(Pool(target, self.most_samples))
+        self.games["count"] = self.games["target"] = 0
+        self.episodes["status"] = output.ENDED
+
+    def _install(self, pool: Pool) -> None:
+        runs, packets = int(pool.records["samples"].sum()), self.grid.max_packets
+        self.check_capacity("samples × a run's packets", runs * (packets + _RUN_OVERHEAD))
+        pool.prepare(self.count, packets)
+        self.pool, self.state = pool, self.state._replace(pool=pool.records)
+        self.count_keys = {"time": output.TIME} | (
+            {"target": output.POOL_INDEX} if pool.is_list else {}
+        )
+
+    def get_state(self) -> Snapshot:
+        objects = {"pool": Unpickled(self.pool), "targets": self.pool.names}
+        return Snapshot(self.signature, [array.tobytes() for array in self._arrays()], objects)
+
+    def set_state(self, snapshot: Snapshot, future_seed: int | None, informed: bool) -> None:
+        """The marks say all that the target has done. It catches up at the next release."""
+        if future_seed is not None:
+            raise PktSchedError("future_seed is for Scheduler-v0: an adversary writes the future")
+        pool, names = snapshot.objects["pool"].held, snapshot.objects["targets"]
+        if pool is None and names != self.pool.names:
+            raise PktSchedError(
+                f"this state is of a game against {', '.join(names)}: set the target"
             )
+        if pool is not None and pool.targets is not self.pool.targets:
+            self._install(copy.copy(pool))
+        restore(self._arrays(), snapshot.arrays)
+        self.games["is_new"] = True
+
+    def _arrays(self) -> list[Array]:
+        return [self.episodes, self.games, self.state.packets, self.state.levels]
 
     def reset(self, out: StepOutput, which: Sequence[int], start: Instance | None) -> None:
         if start is not None:
@@ -115,9 +156,17 @@ class AdversaryEngine(Engine):
     def instance(self, k: int) -> Instance | None:
         return instance_of(self._packets(k)) if self.games["count"][k] else None
 
+    def written(self, which: Array) -> Array:
+        """The instances of the games that a mask selects, and None for the others."""
+        found, rows = np.empty(self.count, object), np.flatnonzero(which)
+        packets = self.state.packets.reshape(self.count, -1).take(rows, axis=0)
+        instances = cut_instances(packets, self.games["count"][rows].tolist())
+        found[rows] = np.fromiter(instances, object, len(rows))
+        return found
+
     def scene(self, k: int) -> Scene:
         packets, has_ended = self._packets(k).copy(), self.episodes["status"][k] == output.ENDED
-        if self.target.randomized:
+        if self.pool.targets[self.games["target"][k]].randomized:
             packets["sent"] = 0
         drained = packets["sent"].max(initial=0) + 1 if has_ended else 0
         return Scene.of(packets, int(max(self.games["time"][k], drained)))
@@ -130,9 +179,8 @@ class AdversaryEngine(Engine):
         state, values, optima = self.state, np.empty(0), np.empty(0)
         if grown:
             batch = self.batch.select(state.bounds[:grown])
-            values = self.runs.finish(
-                batch, state.grown[:grown], state.seeds[:grown], state.is_new[:grown]
-            )
+            games = state.grown[:grown], state.seeds[:grown], state.is_new[:grown]
+            values = self.pool.finish(batch, *games, self.games["target"])
             optima = batch.solve()
         report_games(state, out, np.ascontiguousarray(values, np.float64), optima)
 

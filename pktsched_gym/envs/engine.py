@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from pktsched_gym.drawing.scene import Scene
+from pktsched_gym.envs.snapshots import Snapshot, check_snapshot
 from pktsched_gym.kernels import output
 from pktsched_gym.kernels.output import EPISODE, StepOutput, first_refused, new_output
 from pktsched_gym.model.instance import Instance
@@ -16,15 +17,17 @@ from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import at_most, flag, whole
 from pktsched_gym.support.errors import PktSchedError
 from pktsched_gym.support.limits import MAX_BATCH_FEATURES, MAX_BATCH_PACKETS, MAX_ENVS
-from pktsched_gym.support.options import named
+from pktsched_gym.support.options import ignored, named
 from pktsched_gym.support.seeds import derive_seed
+from pktsched_gym.support.version import __version__
 
 
 class Engine(ABC):
     """Environments that each run one episode after another."""
 
     start_option: ClassVar[str]  # the key in `reset(options=...)` that takes an Instance
-    count_keys: ClassVar[dict[str, int]] = {"time": output.TIME}
+    reset_options: ClassVar[tuple[str, ...]]
+    count_keys: dict[str, int]
     final_keys: ClassVar[dict[str, int]] = {
         "value": output.FINAL_VALUE,
         "optimum": output.FINAL_OPTIMUM,
@@ -32,6 +35,7 @@ class Engine(ABC):
         "ratio": output.FINAL_RATIO,
     }
     hindsight = False
+    reports_instance = False  # in an episode's last `info`
 
     def __init__(self, count: int, features: int, actions: int, strict: bool) -> None:
         self.count = whole("num_envs", count, 1, MAX_ENVS)
@@ -47,6 +51,8 @@ class Engine(ABC):
         self.legal = np.zeros((self.count, actions), np.int8)
         self.legal[:, 0] = 1
         self.no_actions = np.zeros(self.count, np.int64)
+        self.signature: dict[str, Any] = {"id": type(self).__name__, "num_envs": self.count}
+        self.signature["version of pktsched"] = __version__
 
     def seed(self, seeds: dict[int, int]) -> None:
         """Give some environments, by number, a new stream of episodes."""
@@ -76,6 +82,22 @@ class Engine(ABC):
     @abstractmethod
     def scene(self, k: int) -> Scene:
         """An environment's packets so far."""
+
+    @abstractmethod
+    def get_state(self) -> Snapshot:
+        """A copy of all the environments."""
+
+    @abstractmethod
+    def set_state(self, snapshot: Snapshot, future_seed: int | None, informed: bool) -> None:
+        """Go back to a copy that has passed `check_snapshot`."""
+
+    def restore(self, snapshot: Snapshot, future_seed: int | None, informed: bool) -> None:
+        check_snapshot(snapshot, self.signature)
+        if future_seed is not None:
+            future_seed = whole("future_seed", future_seed, 0)
+        if informed is not False and flag("informed", informed) and future_seed is None:
+            ignored("informed", "without future_seed the future stays as it was")
+        self.set_state(snapshot, future_seed, informed)
 
     def close(self) -> None:  # noqa: B027
         """Release any threads."""

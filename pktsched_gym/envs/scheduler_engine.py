@@ -1,38 +1,40 @@
 """The episodes of the scheduling environment."""
 
 from collections.abc import Sequence
-from typing import ClassVar
+from dataclasses import asdict
 
 import numpy as np
 
 from pktsched_gym.drawing.scene import Scene
 from pktsched_gym.envs.engine import Engine
+from pktsched_gym.envs.snapshots import Snapshot, restore
 from pktsched_gym.envs.threads import Threads
 from pktsched_gym.kernels import episode, output
 from pktsched_gym.kernels.arrivals import NO_TRAFFIC
-from pktsched_gym.kernels.episode import CONFIG, ENV, EnvState, Workspace, run_envs
+from pktsched_gym.kernels.episode import CONFIG, ENV, EnvState, Workspace, retrace, run_envs
 from pktsched_gym.kernels.output import StepOutput
 from pktsched_gym.kernels.records import ORDER, PACKET, new_lists, new_overflow, record
 from pktsched_gym.model.batch import instance_of, write_packets
-from pktsched_gym.model.instance import Instance, changed
+from pktsched_gym.model.instance import Instance, changed, checked_instance
 from pktsched_gym.model.observation import STAMP, ObservationOptions
 from pktsched_gym.model.settings import Setting
 from pktsched_gym.schedulers.shields import Shield, checked_shield
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import at_most, flag, one_of, whole
+from pktsched_gym.support.errors import PktSchedError
 from pktsched_gym.support.limits import MAX_CROWD
 from pktsched_gym.support.options import ignored
 from pktsched_gym.support.seeds import derive_seed
 from pktsched_gym.workloads.base import Workload
 from pktsched_gym.workloads.drawn import Origin, new_hidden, usual_size
+from pktsched_gym.workloads.futures import with_new_future
 
 REWARDS = ("regret", "relative", "share", "value")
 _CROWD = "the number of packets released within the longest slack"
 
 
 class SchedulerEngine(Engine):
-    start_option = "instance"
-    count_keys: ClassVar[dict[str, int]] = {"hidden": output.HIDDEN, "time": output.TIME}
+    start_option, reset_options = "instance", ("instance",)
 
     def __init__(
         self,
@@ -49,6 +51,7 @@ class SchedulerEngine(Engine):
     ) -> None:
         super().__init__(count, options.size, options.window, strict)
         self.options, self.setting = options, setting
+        self.count_keys = {"hidden": output.HIDDEN, "time": output.TIME}
         self.hindsight, self.shield = flag("hindsight", hindsight), checked_shield(shield)
         if options.room and not self.shield:
             ignored("room", "without a shield it is always a half")
@@ -69,6 +72,7 @@ class SchedulerEngine(Engine):
         self.state = EnvState(
             config, self.episodes, self.envs, none, new_lists(0), self.legal, none
         )
+        self.signature |= {**asdict(options), "setting": setting, "shield": repr(self.shield)}
         self.loaded: dict[int, Instance] = {}  # the instances that came from Python
         self.capacity = 0
         self.workspaces: list[Workspace] = []
@@ -85,6 +89,8 @@ class SchedulerEngine(Engine):
         for k in np.flatnonzero(self.envs["queue"]["count"]).tolist():
             self.loaded[k], self.envs["source"]["is_given"][k] = self.instance(k), True  # type: ignore[assignment]
         self.workload = workload
+        laws = b"".join(part.tobytes() for part in traffic or ())
+        self.signature = {**self.signature, "workload": (workload.name, laws)}
         self._grow(max(capacity, self.capacity))
 
     def reset(self, out: StepOutput, which: Sequence[int], start: Instance | None) -> None:
@@ -146,8 +152,44 @@ class SchedulerEngine(Engine):
         state = self.envs["queue"][k]
         return self.state.packets[state["first"] : state["first"] + state["count"]]
 
+    def get_state(self) -> Snapshot:
+        objects = {"capacity": self.capacity, "loaded": dict(self.loaded)}
+        return Snapshot(self.signature, [array.tobytes() for array in self._arrays()], objects)
+
+    def set_state(self, snapshot: Snapshot, future_seed: int | None, informed: bool) -> None:
+        if future_seed is None:
+            return self._restore(snapshot)
+        before = self.get_state()
+        try:
+            self._restore(snapshot)
+            for k in np.flatnonzero(self.episodes["status"] == output.RUNNING).tolist():
+                self._redraw(k, future_seed + k, informed)
+        except PktSchedError:
+            self._restore(before)
+            raise
+        return None
+
     def close(self) -> None:
         self.threads.close()
+
+    def _arrays(self) -> list[Array]:
+        return [*self.state[1:], self.workspaces[0].shield.fallback.memory]
+
+    def _restore(self, snapshot: Snapshot) -> None:
+        if (capacity := snapshot.objects["capacity"]) != self.capacity:
+            none, self.capacity, self.workspaces = np.zeros(0, PACKET), 0, []
+            self.state = self.state._replace(packets=none, forecasts=none)
+            self._grow(capacity)
+        restore(self._arrays(), snapshot.arrays)
+        self.loaded = dict(snapshot.objects["loaded"])
+
+    def _redraw(self, k: int, seed: int, informed: bool) -> None:
+        """Load an instance with the same past, and take the same steps in it."""
+        queue, instance = self.envs["queue"][k], checked_instance(self.instance(k))
+        past, now = self.packets_of(k)[: queue["released"]].copy(), int(queue["time"])
+        self._load(k, with_new_future(instance, now, self.workload, seed, informed))
+        self.episodes["number"][k] -= 1  # it is still the same episode, with the same coins
+        retrace(self.state, self.workspaces[0], k, past, now)
 
     def _begin(self, out: StepOutput, k: int) -> None:
         while run_envs(

@@ -8,6 +8,7 @@ import numpy as np
 
 from pktsched_gym.drawing.schedule import draw_image
 from pktsched_gym.envs.engine import Engine
+from pktsched_gym.envs.snapshots import Snapshot
 from pktsched_gym.kernels.output import INVALID, REWARD, TERMINATED
 from pktsched_gym.model.instance import Instance, checked_instance
 from pktsched_gym.support.arrays import Array
@@ -25,7 +26,7 @@ def checked_render_mode(mode: str | None) -> str | None:
 def start_of(engine: Engine, options: dict[str, Any] | None) -> Instance | None:
     """The instance that a reset's options give, if any."""
     for key in options or ():
-        one_of("reset option", key, [engine.start_option])
+        one_of("reset option", key, engine.reset_options)
     given = (options or {}).get(engine.start_option)
     return None if given is None else checked_instance(given, engine.start_option)
 
@@ -79,8 +80,10 @@ class SingleEnv(OverEngine, gym.Env[Array, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Begin an episode. `options` may give its `instance`, or an adversary's `prefix`."""
+        """Begin an episode. `options` may give `instance`, or a game's `prefix` and `target`."""
         start = start_of(self.engine, options)
+        if options and "target" in options:
+            self.engine.swap(options["target"])
         super().reset(seed=seed)
         if seed is not None or self._needs_stream:
             seed = self.np_random_seed  # negative for a generator that was assigned
@@ -102,6 +105,25 @@ class SingleEnv(OverEngine, gym.Env[Array, Any]):
         info = self._report()
         return out.observations[0].copy(), out.numbers.item(REWARD), "ratio" in info, False, info
 
+    def get_state(self) -> Snapshot:
+        """All that the next steps and episodes depend on, for `set_state`. It pickles."""
+        if not self._is_started:
+            raise gym.error.ResetNeeded("call reset() before get_state()")
+        return self.engine.get_state()  # type: ignore[no-any-return]
+
+    def set_state(
+        self, state: Snapshot, future_seed: int | None = None, *, informed: bool = False
+    ) -> tuple[Array, dict[str, Any]]:
+        """Go back to a state. Returns its observation and `info`, as `reset` does.
+
+        In Scheduler-v0, `future_seed` draws the later arrivals again, given the earlier ones.
+        With `informed`, they follow the traffic's true hidden state instead.
+        """
+        self.engine.restore(state, future_seed, informed)
+        self.engine.look(self._output)
+        vars(self).update(_is_started=True, _needs_stream=False)
+        return self._output.observations[0].copy(), self._report()
+
     def render(self) -> Any:
         """The latest packets, as text or as an image."""
         return render_env(self.engine, 0, self.render_mode)
@@ -115,6 +137,8 @@ class SingleEnv(OverEngine, gym.Env[Array, Any]):
             info["regrets"] = out.regrets[0].copy()
         if out.flags.item(TERMINATED):
             info.update((key, out.numbers.item(row)) for key, row in engine.final_keys.items())
+            if engine.reports_instance:
+                info["instance"] = engine.instance(0)
         if self.render_mode == "human":
             self.render()
         return info

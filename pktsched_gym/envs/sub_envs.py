@@ -11,7 +11,7 @@ from pktsched_gym.support.checks import whole
 from pktsched_gym.support.errors import PktSchedError
 from pktsched_gym.support.options import keywords_of
 
-_OF_THE_BATCH = ("reset", "step", "close")
+_OF_THE_BATCH = ("reset", "step", "close", "get_state", "set_state")
 
 
 class SubEnvs:
@@ -28,12 +28,7 @@ class SubEnvs:
 
     def set(self, name: str, values: dict[int, Any]) -> None:
         if name in keywords_of(type(self.vector)):
-            first, *others = values.values()
-            if len(values) < self.vector.num_envs or any(
-                x is not first and x != first for x in others
-            ):
-                raise PktSchedError(f"{name} can be set only for all sub-environments at once")
-            setattr(self.vector, name, first)
+            setattr(self.vector, name, self.common(name, values))
         elif name in ("instance", "np_random_seed"):
             raise PktSchedError(f"{name} cannot be set: pass it to reset")
         else:
@@ -41,6 +36,12 @@ class SubEnvs:
         if name == "np_random":
             self.reseeded.update(values)
             self.seeds.update(dict.fromkeys(values, -1))
+
+    def common(self, name: str, values: dict[int, Any]) -> Any:
+        first, *others = values.values()
+        if len(values) < self.vector.num_envs or any(x is not first and x != first for x in others):
+            raise PktSchedError(f"{name} can be set only for all sub-environments at once")
+        return first
 
     def streams(self, seeds: dict[int, int | None]) -> dict[int, int]:
         """Of some that are being reset, the seeds of those that begin a new stream of episodes."""

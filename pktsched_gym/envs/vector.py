@@ -10,6 +10,7 @@ from gymnasium.vector.utils import batch_space
 
 from pktsched_gym.envs.engine import Engine
 from pktsched_gym.envs.single import METADATA, OverEngine, checked_render_mode, render_env, start_of
+from pktsched_gym.envs.snapshots import Snapshot
 from pktsched_gym.envs.sub_envs import SubEnvs
 from pktsched_gym.kernels.output import ENDED, INVALID, REWARD, TERMINATED, StepOutput
 from pktsched_gym.model.instance import Instance
@@ -88,6 +89,7 @@ class NativeVectorEnv(OverEngine, VectorEnv[Array, Array, Array]):
         starts = [start_of(self.engine, options) for _, options in groups]
         seeds, out = self._seeds(seed), self.engine.new_output()
         out.flags[INVALID] = False
+        self._swap_target(groups)
         if self._is_started and sum(len(which) for which, _ in groups) < self.num_envs:
             self.engine.look(out)
         for (which, _), start in zip(groups, starts, strict=True):
@@ -122,6 +124,24 @@ class NativeVectorEnv(OverEngine, VectorEnv[Array, Array, Array]):
             info = self.info_of(out) | self._final_info(out)
         return out.observations, rewards, terminated, truncated, info
 
+    def get_state(self) -> Snapshot:
+        """All the sub-environments, as the single environment's `get_state` has one."""
+        self._require_start()
+        state: Snapshot = self.engine.get_state()
+        state.objects["steps"] = self._steps.copy()
+        return state
+
+    def set_state(
+        self, state: Snapshot, future_seed: int | None = None, *, informed: bool = False
+    ) -> tuple[Array, Info]:
+        """As in the single environment. Sub-environment i gets `future_seed` plus i."""
+        engine, out = self.engine, self.engine.new_output()
+        engine.restore(state, future_seed, informed)
+        engine.look(out)
+        self._steps[:] = state.objects.get("steps", 0)
+        vars(self).update(_is_started=True, _needs_stream=False)
+        return out.observations, self.info_of(out)
+
     def render(self) -> Any:
         images = tuple(render_env(self.engine, k, self.render_mode) for k in range(self.num_envs))
         return images if self.render_mode in ("ansi", "rgb_array") else None
@@ -145,6 +165,11 @@ class NativeVectorEnv(OverEngine, VectorEnv[Array, Array, Array]):
             info[key] = column if only is None else (column.T * only).T.copy()
             info["_" + key] = (self._everyone if only is None else only).copy()
         return info
+
+    def _swap_target(self, groups: Sequence[tuple[list[int], Info]]) -> None:
+        given = {k: own["target"] for which, own in groups if "target" in own for k in which}
+        if given:
+            self.engine.swap(self.sub_envs.common("target", given))
 
     def _checked(self, given: Any) -> Array:
         try:
@@ -182,8 +207,14 @@ class NativeVectorEnv(OverEngine, VectorEnv[Array, Array, Array]):
 
     def _final_info(self, out: StepOutput) -> Info:
         info, terminated = {}, out.flags[TERMINATED]
-        for key, row in self.engine.final_keys.items() if np.count_nonzero(terminated) else ():
-            info[key], info["_" + key] = out.numbers[row], terminated.copy()
+        if np.count_nonzero(terminated):
+            for key, row in self.engine.final_keys.items():
+                info[key], info["_" + key] = out.numbers[row], terminated.copy()
+            if self.engine.reports_instance:
+                info["instance"], info["_instance"] = (
+                    self.engine.written(terminated),
+                    terminated.copy(),
+                )
         return info
 
     def _restart(self, out: StepOutput, ended: Array) -> Info:

@@ -67,11 +67,26 @@ def trace_hidden(traffic: Traffic, rng: State, states: Array, no_packets: Array)
     count = 0
     while count == 0:
         rng = _begin(traffic, rng, states[0])
-        for now in range(1, len(states)):
-            for word in range(states.shape[1]):
-                states[now, word] = states[now - 1, word]
-            rng, count = draw_steps(traffic, rng, states[now], now, now, no_packets, count)
+        rng, count = _trace_steps(traffic, rng, states, 1, no_packets)
         rng = _end(traffic, rng)
+
+
+@kernel
+def draw_after(traffic: Traffic, rng: State, states: Array, now: int, packets: Array) -> int:
+    """Draw the steps after `now` from that row of `states`. Returns the size, even if too large."""
+    return _trace_steps(traffic, rng, states, now + 1, packets)[1]
+
+
+@helper
+def _trace_steps(
+    traffic: Traffic, rng: State, states: Array, first: int, packets: Array
+) -> tuple[State, int]:
+    count = 0
+    for now in range(first, len(states)):
+        for word in range(states.shape[1]):
+            states[now, word] = states[now - 1, word]
+        rng, count = draw_steps(traffic, rng, states[now], now, now, packets, count)
+    return rng, count
 
 
 @helper

@@ -286,8 +286,27 @@ def catch_up(state: EnvState, work: Workspace, written: Array, bounds: Array, wh
         env.queue.count = closed
         while advance_before(queue, now):
             _look(queue, config.layout, work.shield, env, k, state.legal[k])
-            chosen = NOTHING
-            for i in queue.order[: env.queue.pending]:
-                chosen = i if own[i].sent == env.queue.time else chosen
-            _step(queue, config, work.shield, env, chosen)
+            _step(queue, config, work.shield, env, _marked(queue, own))
         env.queue.count, state.episodes[k].status = len(own), RESUMED
+
+
+@kernel
+def retrace(state: EnvState, work: Workspace, k: int, past: Array, now: int) -> None:
+    """Begin a LOADED episode, and bring it to step `now` by sending what `past` has marked."""
+    config, env = state.config[0], state.envs[k]
+    queue = queue_of(env.queue, state.packets, state.lists, env.queue.first, work.overflow)
+    _start(queue, config, env, state.episodes[k])
+    while advance(queue):
+        _look(queue, config.layout, work.shield, env, k, state.legal[k])
+        if env.queue.time == now:
+            break
+        _step(queue, config, work.shield, env, _marked(queue, past))
+    state.episodes[k].status = RUNNING
+
+
+@helper
+def _marked(queue: Queue, marks: Array) -> int:
+    chosen = NOTHING
+    for i in queue.order[: queue.state.pending]:
+        chosen = i if marks[i].sent == queue.state.time else chosen
+    return chosen

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pktsched_gym.kernels.jit import fixed_kernel, helper
+from pktsched_gym.kernels.jit import fixed_kernel, helper, kernel
 from pktsched_gym.kernels.output import (
     ENDED,
     INVALID,
     LOADED,
+    POOL_INDEX,
     REWARD,
     RUNNING,
     TIME,
@@ -17,12 +18,13 @@ from pktsched_gym.kernels.output import (
 )
 from pktsched_gym.kernels.pairs import allowed_values
 from pktsched_gym.kernels.records import Array, Record, record_type
-from pktsched_gym.kernels.rng import child_seed
+from pktsched_gym.kernels.rng import State, below, child_seed
 
 ROW_COLUMNS = ("pending", "sent", "lost", "time_left", "level", "optimal", "doomed")
 TOTAL_COLUMNS = ("budget", "time", "arrived", "value_sent", "value_lost", "optimum", "share")
 
-GAME_LIMITS = record_type(max_packets="i8", max_slack="i8", samples="i8", is_randomized="?")
+GAME_LIMITS = record_type(max_packets="i8", max_slack="i8")
+TARGET = record_type(samples="i8", is_randomized="?")
 GAME = record_type(
     first="i8",  # where its packets begin
     count="i8",
@@ -33,6 +35,7 @@ GAME = record_type(
     optimum="f8",
     paid="f8",  # the ratio that the rewards so far add up to
     coins="u8",
+    target="i8",  # its place in the pool
     has_moved="?",
     is_invalid="?",
     is_new="?",  # whether the target has yet to start on it
@@ -41,6 +44,7 @@ GAME = record_type(
 
 class Games(NamedTuple):
     limits: Array  # (1,) GAME_LIMITS
+    pool: Array  # TARGET
     setting: Array  # (1,) CONSTRAINT
     values: Array  # (levels,) the grid
     episodes: Array  # (envs,) EPISODE
@@ -61,6 +65,18 @@ def deadline_of(limits: Record, far: int, release: int, slack: int) -> int:
 
 
 @helper
+def _target_of(coins: State, targets: int) -> int:
+    return below(~coins, targets)[1]  # apart from the target's own stream
+
+
+@kernel
+def draw_targets(state: Games) -> None:
+    """Give each game the target that it would have begun with."""
+    for game in state.games:
+        game.target = _target_of(game.coins, len(state.pool))
+
+
+@helper
 def _begin(state: Games, k: int) -> None:
     """Start from the `count` packets that are already in the game."""
     limits, episode, game = state.limits[0], state.episodes[k], state.games[k]
@@ -68,6 +84,7 @@ def _begin(state: Games, k: int) -> None:
     game.last_step = max(game.time, limits.max_packets) + limits.max_packets
     game.far = game.last_step + limits.max_slack + limits.max_packets
     game.coins = child_seed(episode.key, episode.number)
+    game.target = _target_of(game.coins, len(state.pool))
     game.value = game.optimum = 0.0
     game.paid = 1.0
     game.is_new = True
@@ -123,7 +140,8 @@ def _move(state: Games, game: Record, action: int) -> bool:
     limits, levels, end = state.limits[0], len(state.values), game.first + game.count
     advance, stop = state.legal.shape[1] - 2, state.legal.shape[1] - 1
     if action == advance or game.is_invalid:
-        goes_on = _has_pending(state.packets[game.first : end], game.time, limits.is_randomized)
+        is_randomized = state.pool[game.target].is_randomized
+        goes_on = _has_pending(state.packets[game.first : end], game.time, is_randomized)
         game.time += 1
         return bool(goes_on and game.time <= game.last_step)
     if action == stop:
@@ -150,7 +168,6 @@ def finite_ratio(packets: Array, optimum: float, value: float, samples: int) -> 
 @fixed_kernel
 def report_games(state: Games, output: StepOutput, values: Array, optima: Array) -> None:
     """Take in the grown games' ALG and OPT, and write every game's reward, mask and view."""
-    limits = state.limits[0]
     for j in range(len(values)):
         game = state.games[state.grown[j]]
         game.value, game.optimum = values[j], optima[j]
@@ -158,11 +175,11 @@ def report_games(state: Games, output: StepOutput, values: Array, optima: Array)
         game = state.games[k]
         own, reward = state.packets[game.first : game.first + game.count], 0.0
         if game.has_moved:
-            ratio = finite_ratio(own, game.optimum, game.value, limits.samples)
+            ratio = finite_ratio(own, game.optimum, game.value, state.pool[game.target].samples)
             reward, game.paid = ratio - game.paid, ratio
         output.numbers[REWARD, k] = reward
         output.flags[INVALID, k] = game.is_invalid
-        output.counts[TIME, k] = game.time
+        output.counts[TIME, k], output.counts[POOL_INDEX, k] = game.time, game.target
         write_outcome(output, k, state.episodes[k].status == ENDED, game.value, game.optimum)
         _write_legal(state, k, own)
         _write_observation(state, k, own, output.observations[k])
@@ -186,14 +203,14 @@ def _write_legal(state: Games, k: int, own: Array) -> None:
 @helper
 def _write_observation(state: Games, k: int, own: Array, out: Array) -> None:
     limits, game = state.limits[0], state.games[k]
-    is_open = not limits.is_randomized
+    is_open = not state.pool[game.target].is_randomized
     now = game.far + 1 if state.episodes[k].status == ENDED and is_open else game.time
     for i in range(len(out)):
         out[i] = 0.0
     total = sent = lost = arrived = 0.0
     for i in range(len(own)):
         p, row = own[i], out[i * len(ROW_COLUMNS) :]
-        is_pending = _is_pending(p, now, limits.is_randomized)
+        is_pending = _is_pending(p, now, not is_open)
         is_sent = is_open and 0 < p.sent < now
         is_lost = is_open and not is_pending and not is_sent
         row[0], row[1], row[2] = is_pending, is_sent, is_lost

@@ -22,6 +22,7 @@ EPISODE = record_type(
 REWARD, FINAL_VALUE, FINAL_OPTIMUM, FINAL_SHARE, FINAL_RATIO = range(5)
 TERMINATED, INVALID = range(2)
 HIDDEN, TIME = range(2)
+POOL_INDEX = HIDDEN  # nothing is hidden from an adversary, so the row is free
 
 
 class StepOutput(NamedTuple):

@@ -29,6 +29,8 @@ from pktsched_gym.kernels.tree import ABSENT, Tree, frontier, insert, make_fit, 
 MAX_IDLE_STEPS = 100_000
 BAD_CHOICE, STALLED = -2.0, -3.0  # these stand for the value of a run that failed
 NO_SEND = -2  # for `step_by_hand`: only advance
+# A shelf's whole numbers. INDICES has each row's index in the buffer, and ROWS the reverse.
+RELEASES, DEADLINES, ARRIVALS, ROWS, INDICES = range(5)
 
 
 class Runs(NamedTuple):
@@ -228,10 +230,19 @@ def ask_rule(rule: CompiledRule, memory: Runs) -> int:
 
 
 @fixed_kernel
-def step_by_hand(shield: CompiledShield, memory: Runs, row: int, stop: int) -> tuple[int, bool]:
+def step_by_hand(
+    shield: CompiledShield,
+    memory: Runs,
+    row: int,
+    stop: int,
+    columns: Array,
+    values: Array,
+    at: int,
+) -> tuple[int, int, int, int]:
     """Send a row of `order`, or with NO_SEND take in new packets, and advance before `stop`.
 
-    Returns the packet that left, and whether there is a step to take.
+    Returns the packet that left; the packets pending in the step to take, or 0 if there is none;
+    how many of them are planned; and that step. They go on the shelf from column `at`.
     """
     run, i = memory.runs[0], NOTHING
     queue = queue_of(run.queue, memory.packets, memory.lists, 0, memory.overflow)
@@ -239,4 +250,36 @@ def step_by_hand(shield: CompiledShield, memory: Runs, row: int, stop: int) -> t
         list_on_release(queue)
     else:
         i = _send_row(queue, shield, run.shield, 0, row)
-    return i, advance_before(queue, stop)
+    pending = run.queue.pending if advance_before(queue, stop) else 0
+    if pending and len(values):
+        _shelve(queue, columns, values, at)
+    return i, pending, run.queue.planned, run.queue.time
+
+
+@helper
+def _shelve(queue: Queue, columns: Array, values: Array, at: int) -> None:
+    """Write the buffer in arrival order."""
+    pending, arrivals, row_of = queue.state.pending, columns[ARRIVALS][at:], queue.scratch
+    for k in range(pending):
+        row_of[queue.order[k]] = k
+        arrivals[k] = queue.by_deadline[k]
+    _sort(arrivals[:pending])
+    for index in range(pending):
+        p, row = queue.packets[arrivals[index]], row_of[arrivals[index]]
+        columns[RELEASES, at + index], columns[DEADLINES, at + index] = p.release, p.deadline
+        values[at + index], columns[ROWS, at + index] = p.value, row
+        columns[INDICES, at + row] = index
+
+
+@helper
+def _sort(items: Array) -> None:
+    """Shellsort, because numba's own sort allocates."""
+    gap = len(items)
+    while gap > 1:
+        gap = max(gap * 5 // 11 if gap > 12 else 1, 1)
+        for k in range(gap, len(items)):
+            at, item = k, items[k]
+            while at >= gap and items[at - gap] > item:
+                items[at] = items[at - gap]
+                at -= gap
+            items[at] = item

@@ -21,6 +21,16 @@ from pktsched_gym.support.notebooks import html_table
 _SHOWN_PACKETS = 40
 
 
+def _cut_on_demand(name: str) -> Any:
+    """A column of an instance from `cut_instances`. Every other instance has its own."""
+
+    def cut(instance: "Instance") -> Any:
+        packets, row, count = vars(instance)["_source"]
+        return read_only(packets[name][row, :count].copy())
+
+    return functools.cached_property(cut)
+
+
 class Instance:
     """Packets, as read-only arrays in the given order.
 
@@ -39,9 +49,9 @@ class Instance:
         [(1, 1, 1.0), (1, 2, 1.5)]
     """
 
-    release: NDArray[np.int64]
-    deadline: NDArray[np.int64]
-    value: NDArray[np.float64]
+    release: NDArray[np.int64] = _cut_on_demand("release")
+    deadline: NDArray[np.int64] = _cut_on_demand("deadline")
+    value: NDArray[np.float64] = _cut_on_demand("value")
     forecast: "Instance | None" = None
     digits: NDArray[Any] | None = None  # the values as they were given, if floats lose digits
     origin: Any = None  # the traffic and the seed that it was drawn from, if they are known
@@ -163,6 +173,15 @@ def changed(instance: Instance, **attributes: Any) -> Instance:
     other = object.__new__(Instance)
     other.__dict__.update(vars(instance), **attributes)
     return other
+
+
+def cut_instances(packets: NDArray[Any], counts: list[int]) -> list[Instance | None]:
+    """The start of each row of sound packets, or None. Most are never read, so the work waits."""
+    made = [object.__new__(Instance) if count else None for count in counts]
+    for row, instance in enumerate(made):
+        if instance is not None:
+            instance.__dict__["_source"] = packets, row, counts[row]
+    return made
 
 
 @functools.cache

@@ -8,9 +8,10 @@ import numpy as np
 
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.instance import Instance
+from pktsched_gym.schedulers.buffer import Buffer
 from pktsched_gym.schedulers.growing import Growing, GrowingFunctions, Replays
 from pktsched_gym.schedulers.shields import Shield
-from pktsched_gym.schedulers.stepper import Buffer, FunctionStepper, ScheduleStepper, Stepper
+from pktsched_gym.schedulers.stepper import FunctionStepper, ScheduleStepper, Stepper
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.errors import SchedulerError
 from pktsched_gym.support.seeds import sample_seeds
@@ -59,6 +60,7 @@ class Scheduler:
 
     # What it can do. Callers ask these, and never its class.
     is_fast = False  # it takes about as long as the optimum, so that large batches pay
+    search_batch = 32  # instances that an attack should score in one call
     minds_scale_and_order = True  # of the values, and of the arrivals within a step
     reads_forecast = False
 
@@ -103,7 +105,12 @@ class Scheduler:
     def play(self, batch: InstanceBatch, seeds: Array) -> Array:
         """Run each instance with its seed. Marks when packets were `sent`; returns each ALG."""
         batch.check_buffers()
-        return np.array([self.start(batch, k, int(seed)).run() for k, seed in enumerate(seeds)])
+        run = self.start(batch, 0, int(seeds[0]))
+        values = [run.run()]
+        for k, seed in enumerate(seeds[1:].tolist(), 1):
+            run.begin(k, seed)
+            values.append(run.run())
+        return np.array(values)
 
     def mean_values(self, batch: InstanceBatch, seeds: Array, samples: int) -> Array:
         """Each instance's mean ALG over `samples` runs with different coins."""

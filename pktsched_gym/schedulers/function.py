@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pktsched_gym.schedulers.base import Scheduler, name_of
-from pktsched_gym.schedulers.stepper import Buffer
+from pktsched_gym.schedulers.buffer import Buffer
 
 
 class FunctionScheduler(Scheduler):

@@ -53,7 +53,6 @@ class GrowingFunctions:
         run = self.start(batch, k, seed)
         runs, packets, lists, overflow = run.memory
         run.use(Runs(runs, np.zeros(batch.capacity, packets.dtype), lists.copy(), overflow))
-        run.ids = np.arange(batch.capacity)
         return run
 
     def _finish(self, run: FunctionStepper, batch: InstanceBatch, k: int) -> float:

@@ -33,6 +33,8 @@ Policy = Callable[[Array, Array], Any]
 
 
 class PolicyScheduler(WholeRunScheduler):
+    search_batch = 512
+
     def __init__(self, policy: Policy, options: ObservationOptions) -> None:
         is_randomized = bool(getattr(policy, "randomized", False)) or options.order == "shuffled"
         super().__init__(name_of(policy), is_randomized)

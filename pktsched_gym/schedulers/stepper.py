@@ -4,53 +4,23 @@ import copy
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pktsched_gym.kernels.play import MAX_IDLE_STEPS, NO_SEND, Runs, step_by_hand
 from pktsched_gym.kernels.queue import FOR_EVER, NOTHING
 from pktsched_gym.kernels.records import ORDER, RUN
+from pktsched_gym.kernels.rule import HEADER
 from pktsched_gym.model.batch import InstanceBatch
-from pktsched_gym.model.instance import Instance, no_packets, read_only
+from pktsched_gym.schedulers.buffer import Buffer, Shelf
 from pktsched_gym.schedulers.shields import Shield
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import shown
 from pktsched_gym.support.errors import SchedulerError
 
 STALL = f"sent nothing for {MAX_IDLE_STEPS:,} steps in a row while packets were pending"
-
-
-@dataclass(frozen=True, eq=False)
-class Buffer:
-    """The pending packets, in arrival order, as a scheduler of the buffer sees them.
-
-    Args:
-        time: The current step.
-        release, deadline, value: Read-only arrays.
-        id: Each packet's index in the instance.
-        plan: The buffer indices of the plan, in canonical order: rising deadline, then falling
-            value, then earlier arrival.
-        forecast: The instance's whole forecast. It has no packets if there is none.
-
-    Example:
-        >>> from pktsched_gym import greedy_tight, simulate
-        >>> round(simulate(lambda buffer: buffer.plan[0], greedy_tight()).value)
-        2
-    """
-
-    time: int
-    release: NDArray[np.int64]
-    deadline: NDArray[np.int64]
-    value: NDArray[np.float64]
-    id: NDArray[np.int64]
-    plan: NDArray[np.int64]
-    forecast: Instance = field(default_factory=no_packets)
-
-    def __len__(self) -> int:
-        return len(self.id)
+_NEW_RUN = np.zeros(1, RUN)[0]
 
 
 class Owner(Protocol):
@@ -64,13 +34,25 @@ class Owner(Protocol):
 class Stepper(ABC):
     """One run of a scheduler. A row is an index into `order`, or NOTHING."""
 
+    memory: Runs
+    state: Any
+
     def __init__(self, owner: Owner, batch: InstanceBatch, k: int, seed: int) -> None:
-        self.owner, self.batch, self.k = owner, batch, k
-        self.ids, self.forecast = batch.ids_of(k), batch.forecast(k)
+        self.owner, self.batch, self.shelf = owner, batch, Shelf(0)
         self.shield = Shield.of(owner.shield).compiled(batch.capacity)
-        self.use(Runs(np.zeros(1, RUN), batch.packets_of(k), *batch.scratch[1:]))
-        self.state["count"], self.state["coins"] = len(self.ids), seed
-        self.stop, self.has_step = FOR_EVER, False
+        self.use(Runs(np.zeros(1, RUN), batch.packets, *batch.scratch[1:]))
+        self.begin(k, seed)
+
+    def begin(self, k: int, seed: int) -> None:
+        """Start afresh, on the batch's k-th instance."""
+        batch, (runs, _, lists, overflow) = self.batch, self.memory
+        self.k, self.forecast = k, batch.forecast(k)
+        self.ids = None if batch.ids is None else batch.ids_of(k)
+        self.memory = Runs(runs, batch.packets_of(k), lists, overflow)
+        runs[0] = _NEW_RUN
+        self.shield.fallback.memory[:, :HEADER] = 0
+        self.state["count"], self.state["coins"] = len(self.memory.packets), seed
+        self.stop, self.pending = FOR_EVER, 0
 
     def use(self, memory: Runs) -> None:
         self.memory, self.state = memory, memory.runs["queue"][0]
@@ -82,16 +64,16 @@ class Stepper(ABC):
     @property
     def order(self) -> Array:
         """The pending packets: the plan, then the rest."""
-        return self.memory.lists[ORDER, : self.state["pending"]]
+        return self.memory.lists[ORDER, : self.pending]
 
     def open(self, stop: int = FOR_EVER) -> None:
         """Move to the first step that is still to take. The run will pause before `stop`."""
         self.stop = stop
-        _, self.has_step = step_by_hand(self.shield, self.memory, NO_SEND, stop)
+        self._step(NO_SEND)
 
     def send(self, row: int) -> int:
         """Send a row and move on. Returns the packet that left, or NOTHING."""
-        left, self.has_step = step_by_hand(self.shield, self.memory, row, self.stop)
+        left = self._step(row)
         if left == NOTHING and self.state["idle"] >= MAX_IDLE_STEPS:
             raise self.owner.failure(STALL, self.batch, self.k)
         return left
@@ -99,20 +81,17 @@ class Stepper(ABC):
     def run(self, stop: int = FOR_EVER) -> float:
         """Take the steps before `stop`. Returns the value sent so far."""
         self.open(stop)
-        while self.has_step:
+        while self.pending:
             self.send(self.choose())
         return float(self.state["value"] + self.state["value_error"])
 
-    def buffer(self) -> tuple[Buffer, Array]:
-        """The buffer, and the row of each of its packets."""
-        order = self.order
-        rows = order.argsort()
-        pending = order[rows]
-        packets = self.memory.packets.take(pending)
-        columns = [packets[name].copy() for name in ("release", "deadline", "value")]
-        columns += [self.ids[pending], pending.searchsorted(order[: self.state["planned"]])]
-        arrays: Any = map(read_only, columns)
-        return Buffer(int(self.state["time"]), *arrays, forecast=self.forecast), rows  # type: ignore[misc]
+    def _step(self, row: int) -> int:
+        shelf = self.shelf
+        shelf.make_room()
+        left, self.pending, self.planned, self.time = step_by_hand(
+            self.shield, self.memory, row, self.stop, shelf.columns, shelf.values, shelf.at
+        )
+        return left
 
 
 class FunctionStepper(Stepper):
@@ -126,11 +105,17 @@ class FunctionStepper(Stepper):
         seed: int,
         function: Callable[[Buffer], Any],
     ) -> None:
+        self.original = function
         super().__init__(owner, batch, k, seed)
-        self.function = self.call(fresh_copy, function, np.random.default_rng(seed))
+        self.shelf = Shelf(batch.capacity)
+
+    def begin(self, k: int, seed: int) -> None:
+        super().begin(k, seed)
+        self.function = self.call(fresh_copy, self.original, seed)
+        self.is_listening = hasattr(self.function, "sent")
 
     def choose(self) -> int:
-        buffer, rows = self.buffer()
+        buffer = self.shelf.take(self.time, self.pending, self.planned, self.ids, self.forecast)
         choice = self.call(self.function, buffer)
         if choice is None:
             return NOTHING
@@ -138,19 +123,19 @@ class FunctionStepper(Stepper):
             index = -1 if isinstance(choice, bool) else operator.index(choice)
         except TypeError:
             index = -1
-        if not 0 <= index < len(rows):
+        if not 0 <= index < self.pending:
             raise self.owner.failure(
                 f"returned {shown(choice)} at step {buffer.time}, which is not a pending packet: "
-                f"return an index from 0 to {len(rows) - 1}, or None",
+                f"return an index from 0 to {self.pending - 1}, or None",
                 self.batch,
                 self.k,
             )
-        return int(rows[index])
+        return self.shelf.row_of(index, self.pending)
 
     def send(self, row: int) -> int:
         left = super().send(row)
-        if left != NOTHING and hasattr(self.function, "sent"):
-            self.call(self.function.sent, int(self.ids[left]))
+        if left != NOTHING and self.is_listening:
+            self.call(self.function.sent, left if self.ids is None else int(self.ids[left]))
         return left
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -173,11 +158,11 @@ class ScheduleStepper(Stepper):
         return int(rows[0]) if len(rows) else NOTHING
 
 
-def fresh_copy(function: Any, rng: np.random.Generator) -> Any:
+def fresh_copy(function: Any, rng: np.random.Generator | int) -> Any:
     """A copy of a user's callable, reset for a new run. The original is never called."""
     function = copy.deepcopy(function)
     if hasattr(function, "reset"):
-        function.reset(rng)
+        function.reset(np.random.default_rng(rng))
     return function
 
 

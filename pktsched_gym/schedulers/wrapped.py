@@ -23,6 +23,8 @@ Wrapper = Callable[[Any], Any]
 class WrappedScheduler(PolicyScheduler):
     """Each episode has its own environment and wrappers, so that none can affect another."""
 
+    search_batch = 32
+
     def __init__(self, policy: Policy, options: ObservationOptions, wrapper: Wrapper) -> None:
         super().__init__(policy, options)
         self.wrapper = wrapper

@@ -23,6 +23,7 @@ MAX_BATCH_PACKETS = 50_000_000  # held at once by all sub-environments
 MAX_BATCH_FEATURES = 100_000_000  # observed at once by all sub-environments
 MAX_ADVERSARY_PACKETS = 256
 MAX_ADVERSARY_ACTIONS = 100_000
+MAX_POOL = 1_024
 MAX_GRID_VALUE = 1e30  # rewards stay finite in float32
 MAX_VERIFIED_PACKETS = 100_000
 MAX_VERIFIED_STEPS = 10**8  # the sum of the slacks: the exact model is slow

@@ -21,9 +21,12 @@ class Origin(NamedTuple):
 
     traffic: Traffic
     seed: int
+    states: Array | None = None  # if its future was drawn again, no seed gives them
 
     def hidden_states(self) -> Array:
         """Row t is the traffic's hidden state in step t. It holds nothing of later draws."""
+        if self.states is not None:
+            return self.states
         shape = int(self.traffic.recipe["horizon"][0]) + 1, len(new_hidden(self.traffic))
         at_most("horizon × hidden state", shape[0] * shape[1], MAX_HIDDEN_NUMBERS)
         states = np.zeros(shape)

@@ -1,7 +1,8 @@
 """`attack`: one way into all the adversaries, with any number of seeds and the controls."""
 
+import os
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -15,10 +16,14 @@ from pktsched_agents.network.agent_files import (
     SHIPPED,
     check_folder,
 )
+from pktsched_baselines.attack.own import Attempt
 from pktsched_baselines.attack.state import AdversaryResult
 from pktsched_baselines.parallel import finishing, handling
+from pktsched_gym.formats.instance_files import load_instance
 from pktsched_gym.model.grid import Grid
+from pktsched_gym.model.instance import Instance, checked_instance
 from pktsched_gym.model.settings import Setting
+from pktsched_gym.schedulers.base import name_of
 from pktsched_gym.schedulers.registry import SchedulerLike, make_scheduler
 from pktsched_gym.support.checks import flag, one_of, whole
 from pktsched_gym.support.errors import PktSchedError, SchedulerError, UnsavedError, require
@@ -31,6 +36,7 @@ from pktsched_gym.support.options import (
     named,
     options_for,
 )
+from pktsched_gym.support.spec import load_attribute
 
 SECONDS, LEARNING_SECONDS = 20.0, 120.0
 CONTROLS = ("ppo", "random")
@@ -44,7 +50,8 @@ def attack(
     setting: str = "general",
     reading: str = "default",
     packets: int | None = None,
-    method: str = "search",
+    method: str | Callable[[Attempt], Any] = "search",
+    start: Instance | FilePath | Sequence[Instance | FilePath] | None = None,
     seconds: float | None = None,
     episodes: int | None = None,
     goal: float | None = None,
@@ -69,8 +76,11 @@ def attack(
     Args:
         target: Any form of scheduler.
         setting, reading: The instance lies in it.
-        packets, max_packets: Two names for the most packets: 9, or what a trained adversary had.
-        method: "search", "learn" or "trained"; or a control: "ppo", "random" or "explore".
+        packets, max_packets: Two names for the most packets: 9, or what a start or a trained
+            adversary had.
+        method: "search", "learn" or "trained"; or a control: "ppo", "random" or "explore". Or
+            your own: a function of an `Attempt`, or its spec, as "mine.py:climb".
+        start: Instances or their files, for the search or your own method to begin from.
         seconds, episodes: The budget of each seed: by default 20 seconds, or 120 to learn. Only
             a budget of episodes repeats exactly.
         goal: Stop at this ratio.
@@ -81,8 +91,8 @@ def attack(
         linear: False polishes by bisection even where a linear programme would do.
         workers, cluster: As in `compare`, for the seeds.
         on_progress: Gets the fraction that is done, and the best ratio.
-        max_slack, value_step, value_levels: The grid, as in `AdversaryEnv`. The search varies the
-            step unless it is given.
+        max_slack, value_step, value_levels: The grid, as in `AdversaryEnv`. The search and the
+            learner vary the step and the levels, unless the step is given.
 
     Returns:
         The best seed's `AdversaryResult`. Its `runs` has all the others.
@@ -98,18 +108,24 @@ def attack(
         changes["max_packets"] = whole("packets", packets, 1, MAX_ADVERSARY_PACKETS)
     seeds, restriction = whole("seeds", seeds, 1, MAX_CASES), Setting(setting, reading)
     restriction.warn_if_idle()
-    folder = _agent_folder(one_of("method", method, METHODS), agent, seeds)
+    is_own = callable(method) or (isinstance(method, str) and ":" in method)
+    folder = _agent_folder("own" if is_own else one_of("method", method, METHODS), agent, seeds)
+    if start is not None and not is_own and method != "search":
+        raise PktSchedError(f"{named('start')} applies only to the search and to your own method")
     if method in ("learn", "ppo", "explore") or flag("controls", controls):
         require("sb3_contrib", "agents")
     with writing({"out": out, "agent": folder and folder / INDEX}):
-        scheduler = make_scheduler(target)
+        scheduler, starts = make_scheduler(target), _starts(start)
+        own = _own_method(method) if is_own else None
         stored = (
             load_policy(agent or SHIPPED / "adversary-mg", changes) if method == "trained" else None
         )
     if seconds is None and episodes is None:
         seconds = LEARNING_SECONDS if method == "learn" else SECONDS
+    if starts and "max_packets" not in changes:
+        changes["max_packets"] = max(Grid().max_packets, *map(len, starts))
     first = AttackRun(
-        method,
+        str(method) if own is None else name_of(own),
         scheduler,
         restriction,
         Grid(**changes) if stored is None else stored.grid,
@@ -117,10 +133,14 @@ def attack(
         {"seconds": seconds, "episodes": episodes, "goal": goal},
         flag("linear", linear),
         value_step is None,
+        value_step is None and value_levels is None,
         stored,
         folder,
+        own,
+        (),
     )
-    first.new_state()  # it checks the budget, before any worker starts
+    state = first.new_state()  # it checks the budget, before any worker starts
+    first = replace(first, starts=tuple(state.admit(each, named("start")) for each in starts))
     keeper, runs = Keeper(out), [replace(first, seed=seed + k) for k in range(seeds)]
     try:
         with holding(folder), handling(signal.default_int_handler, signal.SIGTERM):
@@ -138,6 +158,23 @@ def _agent_folder(method: str, agent: FilePath | None, seeds: int) -> Path | Non
     if seeds > 1:
         raise PktSchedError(f"{named('agent')} holds one seed's policy: leave out {named('seeds')}")
     return check_folder(agent, "adversary")
+
+
+def _own_method(given: Any) -> Any:
+    method = load_attribute(given) if isinstance(given, str) else given
+    if not callable(method):
+        raise PktSchedError(f"{named('method')} must be a function of an Attempt, not {method!r}")
+    return method
+
+
+def _starts(given: Any) -> list[Instance]:
+    listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    return [
+        load_instance(each)
+        if isinstance(each, str | os.PathLike)
+        else checked_instance(each, named("start"))
+        for each in listed
+    ]
 
 
 def _run_all(
@@ -180,11 +217,8 @@ def _concluded(
     for method in CONTROLS if like else ():
         if like and not any(result.is_interrupted for result in results):
             budget = {"episodes": max(best.episodes, 1)}
-            results.append(
-                replace(
-                    like, method=method, seed=best.seed, budget=budget, stored=None, folder=None
-                )()
-            )
+            plain = replace(like, stored=None, folder=None, own=None, starts=())
+            results.append(replace(plain, method=method, seed=best.seed, budget=budget)())
     is_interrupted = any(result.is_interrupted for result in results)
     best = replace(best, is_interrupted=is_interrupted, runs=tuple(results))
     if unsaved:

@@ -22,15 +22,19 @@ from pktsched_gym.support.seeds import derive_seed
 _FIRST_PACKETS, _GROWTH = 16, 1.25  # a student's budget grows whenever it stalls
 _PATIENCE = 40  # rounds without progress
 _PROGRESS = 1e-4  # of the mean record over all sizes
+_LEVELS = 40  # of the later students, since a fine step would use up the usual ones
 _OFFERING = 10  # rounds between two offers to the attack
 
 
-def learn(state: AttackState, vary_step: bool = True, imitates: bool = True) -> PointingPolicy:
+def learn(
+    state: AttackState, vary_step: bool = True, vary_levels: bool = True, imitates: bool = True
+) -> PointingPolicy:
     """Returns the policy of the student whose episodes gave the highest ratio."""
     rng = np.random.default_rng(derive_seed(state.seed, "learn"))
     with one_thread(state.seed):
         best = -math.inf
-        for own, steps_per_packet in _lessons(state, vary_step, rng):
+        levels = _LEVELS if vary_levels else state.grid.value_levels
+        for own, steps_per_packet in _lessons(state, vary_step, levels, rng):
             student = Student(own, rng, imitates)
             if (ratio := teach(student, state, steps_per_packet)) > best:
                 champion, best = student, ratio
@@ -46,7 +50,7 @@ def learn(state: AttackState, vary_step: bool = True, imitates: bool = True) -> 
 
 
 def _lessons(
-    state: AttackState, vary_step: bool, rng: np.random.Generator
+    state: AttackState, vary_step: bool, levels: int, rng: np.random.Generator
 ) -> Iterator[tuple[AttackState, float]]:
     """Each student's grid, and its limit on steps.
 
@@ -57,7 +61,7 @@ def _lessons(
     start = rng.random()
     for number in itertools.count(1):
         step = step_at((start + number * math.sqrt(2)) % 1)
-        own = state.on_step(step) if vary_step and can_vary_step(state.grid) else state
+        own = state.on_grid(step, levels) if vary_step and can_vary_step(state.grid) else state
         yield own, rng.uniform(0.35, 0.55) if number % 2 else math.inf
 
 

@@ -12,10 +12,12 @@ from typing import Any
 
 from pktsched_agents.adversary.controls import play_randomly, play_stored
 from pktsched_agents.adversary.stored import StoredPolicy, save_policy
+from pktsched_baselines.attack.own import Attempt, run_own
 from pktsched_baselines.attack.search import search
 from pktsched_baselines.attack.state import AdversaryResult, AttackState
 from pktsched_baselines.parallel import handling
 from pktsched_gym.model.grid import Grid
+from pktsched_gym.model.instance import Instance
 from pktsched_gym.model.settings import Setting
 from pktsched_gym.schedulers.base import Scheduler
 from pktsched_gym.support.errors import PktSchedError
@@ -33,8 +35,11 @@ class AttackRun:
     budget: dict[str, Any]  # seconds, episodes and goal
     linear: bool
     vary_step: bool
+    vary_levels: bool
     stored: StoredPolicy | None  # for `trained`
     folder: Path | None  # for `learn`
+    own: Callable[[Attempt], Any] | None  # a user's method, which `method` names
+    starts: tuple[Instance, ...]
     on_progress: Callable[[float, float], None] | None = None
 
     def new_state(self) -> AttackState:
@@ -42,6 +47,7 @@ class AttackRun:
             "seed": self.seed,
             "linear": self.linear,
             "on_progress": self.on_progress,
+            "starts": self.starts,
         }
         return AttackState(self.target, self.setting, self.grid, **options, **self.budget)
 
@@ -49,10 +55,12 @@ class AttackRun:
         state = self.new_state()
         with _interruptible(state):
             try:
-                if self.stored is not None:
+                if self.own is not None:
+                    run_own(state, self.own)
+                elif self.stored is not None:
                     play_stored(state, self.stored)
                 elif self.method == "search":
-                    search(state, self.vary_step)
+                    search(state, self.vary_step, self.vary_levels)
                 elif self.method == "random":
                     play_randomly(state)
                 else:
@@ -67,7 +75,7 @@ class AttackRun:
 
         if self.method == "ppo":
             return learn_by_ppo(state)
-        policy = learn(state, self.vary_step, imitates=self.method == "learn")
+        policy = learn(state, self.vary_step, self.vary_levels, imitates=self.method == "learn")
         if self.folder is not None:
             record = {"target": self.target.name, "setting": self.setting.name, "seed": self.seed}
             record.update(

@@ -6,7 +6,7 @@ import numpy as np
 
 from pktsched_baselines.attack.linear import MAX_SPREAD, lift_linearly
 from pktsched_baselines.certificate import certify
-from pktsched_gym.model.batch import InstanceBatch
+from pktsched_gym.model.batch import InstanceBatch, instance_of
 from pktsched_gym.model.instance import Instance
 from pktsched_gym.model.settings import Setting
 from pktsched_gym.schedulers.base import Scheduler
@@ -30,11 +30,8 @@ class Polisher:
 
     def ratios(self, instances: Sequence[Instance]) -> Array:
         """0 outside the setting. A randomised target gets the same coins on every instance."""
-        batch = InstanceBatch.of(instances)
-        values = self.target.mean_values(batch, self.coins.repeat(len(batch)), self.samples)
         is_inside = [self.setting.holds(instance) for instance in instances]
-        with np.errstate(divide="ignore"):
-            return np.where(is_inside, batch.solve() / values, 0.0)
+        return np.where(is_inside, self._ratios_of(InstanceBatch.of(instances)), 0.0)
 
     def ratio(self, instance: Instance) -> float:
         return float(self.ratios([instance])[0])
@@ -45,14 +42,17 @@ class Polisher:
         return self.prune(lift(self.prune(instance)))
 
     def prune(self, instance: Instance) -> Instance:
+        """A setting restricts pairs of packets, so a part of the instance stays inside it."""
         floor = self.ratio(instance) - _GAIN
-        while len(instance) > 1:
-            smaller = [instance.take(np.arange(len(instance)) != i) for i in range(len(instance))]
-            ratios = self.ratios(smaller)
+        packets = InstanceBatch.of([instance]).packets
+        while (size := len(packets)) > 1:
+            others = np.nonzero(~np.eye(size, dtype=bool))[1]
+            bounds = np.column_stack([np.arange(size) * (size - 1), np.full(size, size - 1)])
+            ratios = self._ratios_of(InstanceBatch(packets.take(others), bounds, size))
             if ratios.max() < floor:
                 break
-            instance, floor = smaller[int(ratios.argmax())], max(floor, ratios.max() - _GAIN)
-        return instance
+            packets, floor = np.delete(packets, ratios.argmax()), max(floor, ratios.max() - _GAIN)
+        return instance_of(packets)
 
     def shorten(self, instance: Instance) -> Instance:
         """The smallest whole values that keep the ratio when verified.
@@ -74,6 +74,11 @@ class Polisher:
             ):
                 return form
         return instance
+
+    def _ratios_of(self, batch: InstanceBatch) -> Array:
+        values = self.target.mean_values(batch, self.coins.repeat(len(batch)), self.samples)
+        with np.errstate(divide="ignore"):
+            return np.asarray(batch.solve() / values)
 
     def _by_programme(self, instance: Instance) -> Instance:
         ratio = self.ratio(instance)

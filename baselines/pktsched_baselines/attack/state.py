@@ -1,7 +1,7 @@
 """What every adversary shares: its target, its budget, and the best instances so far."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,13 +11,15 @@ from pktsched_baselines.certificate import Certificate, certify
 from pktsched_baselines.parallel import publish
 from pktsched_gym.envs.adversary_engine import SAMPLES
 from pktsched_gym.model.grid import Grid
-from pktsched_gym.model.instance import Instance
+from pktsched_gym.model.instance import Instance, checked_instance
 from pktsched_gym.model.settings import Setting
 from pktsched_gym.schedulers.base import Scheduler
 from pktsched_gym.support.budget import Budget
 from pktsched_gym.support.checks import real, whole
+from pktsched_gym.support.errors import PktSchedError
 from pktsched_gym.support.files import FilePath
 from pktsched_gym.support.notebooks import data_frame
+from pktsched_gym.support.options import named
 
 _FINALISTS = 3
 
@@ -107,7 +109,9 @@ class AttackState:
         goal: float | None = None,
         linear: bool = True,
         on_progress: Callable[[float, float], None] | None = None,
+        starts: Sequence[Instance] = (),
     ) -> None:
+        self.starts = starts
         self.target, self.setting, self.grid = target, setting, grid
         self.seed, self.on_progress = whole("seed", seed, 0), on_progress
         self.budget = Budget(seconds, episodes, "episodes")
@@ -130,9 +134,9 @@ class AttackState:
         if self.on_progress:
             self.on_progress(self.budget.used, max(self.best.ratio, 1))
 
-    def on_step(self, value_step: float) -> "AttackState":
-        """A new run like this one, on a grid with another step."""
-        grid = Grid(**{**self.grid.options(), "value_step": value_step})
+    def on_grid(self, value_step: float, value_levels: int) -> "AttackState":
+        """A new run like this one, with other values."""
+        grid = Grid(self.grid.max_packets, self.grid.max_slack, value_step, value_levels)
         return AttackState(self.target, self.setting, grid, seed=self.seed)
 
     def env_options(self) -> dict[str, Any]:
@@ -140,6 +144,15 @@ class AttackState:
         names = {"target": self.target, "setting": self.setting.name}
         reading = self.setting.reading if self.setting.direction else "default"
         return {**names, "reading": reading, **self.grid.options()}
+
+    def admit(self, given: Any, what: str) -> Instance:
+        """A user's instance, without its forecast, if it is in the setting and small enough."""
+        instance = self.setting.check(checked_instance(given, what)).with_forecast(None)
+        if len(instance) > (most := self.grid.max_packets):
+            raise PktSchedError(
+                f"{what} has {len(instance)} packets, past {named('packets', most)}"
+            )
+        return instance
 
     def offer(self, instance: Instance) -> Find:
         """Judge an instance from the grid, and keep it if it is the best of its size."""

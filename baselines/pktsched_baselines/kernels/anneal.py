@@ -19,7 +19,8 @@ MIN_STEP, MAX_STEP = 1.05, 2.0
 
 SPACE = record_type(max_packets="i8", max_slack="i8", levels="i8", samples="i8")
 CHAIN = record_type(coins="u8", most="i8", temperature="f8", cooling="f8", drift="f8")
-STATE = record_type(count="i8", step="f8", ratio="f8")
+# A step of the grid is `unit` levels. More than one lets a sketch hold values between the steps.
+STATE = record_type(count="i8", step="f8", unit="i8", ratio="f8")
 
 
 class Chains(NamedTuple):
@@ -51,9 +52,18 @@ def _nudge(chain: Record) -> int:
 
 
 @routine
+def _interval(chain: Record, state: Record, rows: Array) -> int:
+    """Mostly the gap between two of the sketch's levels, which suits a step of any fineness."""
+    if _pick(chain, 4) == 0:
+        return int((_pick(chain, 17) - 8) * state.unit)
+    gap = rows[_pick(chain, state.count), LEVEL] - rows[_pick(chain, state.count), LEVEL]
+    return int(gap + _nudge(chain) * state.unit * (_pick(chain, 3) == 0))
+
+
+@routine
 def _copy(search: Chains, k: int, source: int, target: int) -> None:
     old, new = search.states[k, source], search.states[k, target]
-    new.count, new.step, new.ratio = old.count, old.step, old.ratio
+    new.count, new.step, new.unit, new.ratio = old.count, old.step, old.unit, old.ratio
     for i in range(old.count):
         for field in range(3):
             search.sketches[k, target, i, field] = search.sketches[k, source, i, field]
@@ -81,9 +91,9 @@ def _drop(state: Record, rows: Array, i: int) -> None:
 def _change_packet(space: Record, chain: Record, state: Record, rows: Array, i: int) -> None:
     row, other, kind = rows[i], rows[_pick(chain, state.count)], _pick(chain, 10)
     if kind < 3:
-        row[LEVEL] += _nudge(chain)
+        row[LEVEL] += _nudge(chain) * state.unit
     elif kind == 3:
-        row[LEVEL] = other[LEVEL] if _pick(chain, 2) else _pick(chain, space.levels)
+        row[LEVEL] = other[LEVEL] + _pick(chain, 2) * _interval(chain, state, rows)
     elif kind < 6:
         row[DEADLINE] = min(row[DEADLINE], row[RELEASE] + space.max_slack + 1) + _nudge(chain)
     elif kind == 6:
@@ -106,6 +116,32 @@ def _change_time(chain: Record, state: Record, rows: Array, step: int, shift: in
 
 
 @routine
+def _add_step(space: Record, chain: Record, state: Record, rows: Array, release: int) -> None:
+    """A step more, with copies of its packets to fill it."""
+    _change_time(chain, state, rows, release, 1)
+    for _ in range(_pick(chain, 3)):
+        j = _pick(chain, state.count)
+        for _ in range(8):
+            j = j if rows[j, RELEASE] == release else _pick(chain, state.count)
+        j = _clone(chain, state, rows, j)
+        if _pick(chain, 3) == 0:
+            _change_packet(space, chain, state, rows, j)
+
+
+@routine
+def _repeat_step(chain: Record, state: Record, rows: Array, release: int) -> None:
+    """Repeat a step's packets, with all that follows later and heavier."""
+    rise = abs(_interval(chain, state, rows))
+    for j in range(state.count):
+        if rows[j, RELEASE] == release and state.count < chain.most and _pick(chain, 4):
+            _clone(chain, state, rows, j)
+        if rows[j, RELEASE] >= release:
+            rows[j, RELEASE] += 1
+            rows[j, DEADLINE] += 1
+            rows[j, LEVEL] += rise
+
+
+@routine
 def _move(space: Record, chain: Record, state: Record, rows: Array) -> None:
     i, kind = _pick(chain, state.count), _pick(chain, 100)
     release, deadline, level = rows[i, RELEASE], rows[i, DEADLINE], rows[i, LEVEL]
@@ -118,36 +154,24 @@ def _move(space: Record, chain: Record, state: Record, rows: Array) -> None:
     elif kind < 67:
         _drop(state, rows, i)
     elif kind < 79:  # move the values of a group together
-        group, shift = _pick(chain, 4), _nudge(chain)
+        group, shift = _pick(chain, 4), _nudge(chain) * state.unit
+        if state.unit > 1 and _pick(chain, 2):
+            shift = _interval(chain, state, rows)
         for row in rows[: state.count]:
             is_twin = row[LEVEL] == level and (group == 3 or row[DEADLINE] == deadline)
             is_above = row[RELEASE] >= release if group == 0 else row[LEVEL] >= level
             row[LEVEL] += shift * (is_above if group < 2 else is_twin)
-    elif kind < 89:  # a step more, with copies of its packets to fill it
-        _change_time(chain, state, rows, release, 1)
-        for _ in range(_pick(chain, 3)):
-            j = _pick(chain, state.count)
-            for _ in range(8):
-                j = j if rows[j, RELEASE] == release else _pick(chain, state.count)
-            j = _clone(chain, state, rows, j)
-            if _pick(chain, 3) == 0:
-                _change_packet(space, chain, state, rows, j)
+    elif kind < 89:
+        _add_step(space, chain, state, rows, release)
     elif kind < 92:
         _change_time(chain, state, rows, release, -1)
         for _ in range(_pick(chain, 3)):
             _drop(state, rows, _pick(chain, state.count))
-    elif kind < 96:  # repeat a step's packets, with all that follows later and heavier
-        rise, count = _pick(chain, 8), state.count
-        for j in range(count):
-            if rows[j, RELEASE] == release and state.count < chain.most and _pick(chain, 4):
-                _clone(chain, state, rows, j)
-            if rows[j, RELEASE] >= release:
-                rows[j, RELEASE] += 1
-                rows[j, DEADLINE] += 1
-                rows[j, LEVEL] += rise
+    elif kind < 96:
+        _repeat_step(chain, state, rows, release if _pick(chain, 2) else 1)
     else:
         exponent = 1 + chain.drift * (_draw(chain) - 0.5) * _draw(chain) ** 3
-        if MIN_STEP <= state.step**exponent <= MAX_STEP:
+        if state.unit == 1 and MIN_STEP <= state.step**exponent <= MAX_STEP:
             state.step **= exponent
 
 
@@ -166,20 +190,23 @@ def _tidy(space: Record, state: Record, rows: Array) -> None:
         slack = max(row[DEADLINE] - row[RELEASE], 0)
         row[RELEASE] = min(row[RELEASE] - shift, 2 * space.max_packets)
         row[DEADLINE] = FAR if slack > space.max_slack else row[RELEASE] + slack
-        row[LEVEL] = min(row[LEVEL] - lowest, space.levels - 1)
+        row[LEVEL] = min(row[LEVEL] - lowest, (space.levels - 1) * state.unit)
 
 
 @routine
 def _write(search: Chains, k: int, which: int) -> bool:
     """Write a sketch as the chain's packets. False if it leaves the setting."""
     space, state, rows = search.space[0], search.states[k, which], search.sketches[k, which]
-    packets, value = search.packets[search.bounds[k, 0] :], 1.0
-    for level in range(space.levels):
+    packets, value, top = search.packets[search.bounds[k, 0] :], 1.0, 0
+    for i in range(state.count):
+        top = max(top, rows[i, LEVEL])
+    for level in range(top + 1 if state.unit == 1 else 0):
         search.powers[level], value = value, value * state.step
-    search.bounds[k, 1] = state.count
+    search.bounds[k, 1], scale = state.count, math.log(state.step) / state.unit
     for i in range(state.count):
         p = packets[i]
-        p.release, p.value = rows[i, RELEASE], search.powers[rows[i, LEVEL]]
+        p.release, level = rows[i, RELEASE], rows[i, LEVEL]
+        p.value = search.powers[level] if state.unit == 1 else math.exp(scale * level)
         p.deadline = min(rows[i, DEADLINE], 3 * space.max_packets + space.max_slack)
         low, high = allowed_values(search.setting[0], packets[:i], p.release, p.deadline)
         if not low <= p.value <= high:

@@ -1,0 +1,159 @@
+"""What users bring: an instance to polish, or a whole method."""
+
+import contextlib
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from pktsched_baselines.attack.state import AdversaryResult, AttackState
+from pktsched_gym.envs.adversary import AdversaryEnv, AdversaryVectorEnv
+from pktsched_gym.model.grid import Grid
+from pktsched_gym.model.instance import Instance, checked_instance
+from pktsched_gym.model.settings import Setting
+from pktsched_gym.schedulers.base import name_of
+from pktsched_gym.schedulers.registry import SchedulerLike, make_scheduler
+from pktsched_gym.schedulers.stepper import raised
+from pktsched_gym.support.checks import at_most, flag
+from pktsched_gym.support.errors import PktSchedError
+from pktsched_gym.support.limits import MAX_ADVERSARY_PACKETS
+from pktsched_gym.support.options import checks_keywords
+from pktsched_gym.support.seeds import derive_seed
+
+
+@checks_keywords
+def polish(
+    instance: Instance,
+    target: SchedulerLike = "mg",
+    *,
+    setting: str = "general",
+    reading: str = "default",
+    linear: bool = True,
+    seed: int = 0,
+) -> AdversaryResult:
+    """Make an instance as bad for a scheduler as its structure allows, and certify it.
+
+    The values move and the packets that do not matter go. No release or deadline changes.
+
+    Args:
+        instance: At most 256 packets, inside the setting.
+        target: Any form of scheduler.
+        setting, reading: The result stays in it.
+        linear: False polishes by bisection even where a linear programme would do.
+        seed: It matters only to randomised targets.
+
+    Returns:
+        An `AdversaryResult`, with the polished `instance` and its certified `ratio`.
+
+    Example:
+        >>> round(polish(Instance([1, 1], [1, 2], [1, 3]), "mg").ratio, 3)
+        1.618
+    """
+    size, restriction = len(checked_instance(instance)), Setting(setting, reading)
+    at_most("the number of packets to polish", size, MAX_ADVERSARY_PACKETS)
+    restriction.warn_if_idle()
+    scheduler, linear = make_scheduler(target), flag("linear", linear)
+    state = AttackState(scheduler, restriction, Grid(size), seed=seed, linear=linear)
+    state.count(1)
+    state.offer(state.admit(instance, "the instance"))
+    return state.result("polish")
+
+
+class _Over(BaseException):
+    """Ends a user's method. It is no Exception, so that the method cannot catch it by accident."""
+
+
+class Attempt:
+    """What `attack` gives a method of your own: `attack("mg", method=lambda attempt: ...)`.
+
+    Every episode of its environments and every `offer` counts against the budget, and the best
+    are polished. Once the budget is spent, the next such call ends the method. Instances that it
+    returns or yields are offered too.
+
+    Its attributes are the `target`, the `grid`, the instances in `starts`, and a seeded `rng`.
+
+    Args:
+        state: `attack` makes it.
+
+    Example:
+        >>> from pktsched_agents import attack
+        >>> def guess(attempt):
+        ...     while True:
+        ...         attempt.offer(Instance([1, 1], [1, 2], 1 - attempt.rng.random(2)))
+        >>> round(attack("mg", method=guess, episodes=50).ratio, 3)
+        1.618
+    """
+
+    def __init__(self, state: AttackState) -> None:
+        self.target, self.grid, self.starts = state.target, state.grid, list(state.starts)
+        self.rng = np.random.default_rng(derive_seed(state.seed, "own method"))
+        self._state, self._records = state, np.zeros(state.grid.max_packets + 1)
+
+    def env(self) -> AdversaryEnv:
+        """The attack's Adversary-v0, reset with a seed."""
+        return self._watched(AdversaryEnv(**self._state.env_options()))  # type: ignore[no-any-return]
+
+    def vector_env(self, num_envs: int, autoreset_mode: Any = "NextStep") -> AdversaryVectorEnv:
+        """The same, as a vector environment."""
+        options = {**self._state.env_options(), "autoreset_mode": autoreset_mode}
+        return self._watched(AdversaryVectorEnv(num_envs, **options))  # type: ignore[no-any-return]
+
+    def offer(self, instance: Instance) -> float:
+        """The ratio of any instance in the setting, on the grid or off it, before polish."""
+        self._check_budget()
+        instance = self._state.admit(instance, "an offered instance")
+        ratio = self._state.polisher.ratio(instance)
+        self._judge([(instance, ratio)])
+        return ratio
+
+    def _watched(self, env: Any) -> Any:
+        """A wrapper would miss the steps that a tree search takes on `env.unwrapped`."""
+        env.reset(seed=int(self.rng.integers(2**63)))
+        step = env.step
+
+        def watched_step(action: Any) -> Any:
+            self._check_budget()
+            *_, info = outcome = step(action)
+            if "instance" in (final := info.get("final_info", info)):
+                ended = [(final["instance"], final["ratio"])]
+                if isinstance(env, gym.vector.VectorEnv):
+                    ended = list(zip(*(x[final["_instance"]] for x in ended[0]), strict=True))
+                self._judge(ended)
+            return outcome
+
+        env.step = watched_step
+        return env
+
+    def _check_budget(self) -> None:
+        self._state.budget.spend(0)
+        if self._state.is_over:
+            raise _Over
+
+    def _judge(self, ended: list[tuple[Instance | None, float]]) -> None:
+        """Polish takes as long as a thousand episodes, so only a record of its size gets it."""
+        self._state.count(len(ended))
+        for instance, ratio in sorted(ended, key=lambda each: -each[1]):
+            if instance is not None and ratio > self._records[len(instance)]:
+                self._records[len(instance) :] = self._records[len(instance) :].clip(min=ratio)
+                self._state.offer(instance)
+
+
+def run_own(state: AttackState, method: Callable[[Attempt], Any]) -> None:
+    attempt, name = Attempt(state), name_of(method)
+    for instance in state.starts:
+        state.offer(instance)
+    try:
+        with contextlib.suppress(_Over):
+            found = method(attempt)
+            if isinstance(found, Iterable):
+                for instance in found:
+                    attempt.offer(instance)
+            elif found is not None:  # it counts even if the last episode spent the budget
+                state.offer(state.admit(found, f"the result of {name!r}"))
+    except PktSchedError:
+        raise
+    except Exception as error:
+        raise PktSchedError(f"method {name!r} {raised(error)}") from error
+    if not state.by_size and not state.is_interrupted:
+        raise PktSchedError(f"method {name!r} ended no episode with a packet, and offered none")
