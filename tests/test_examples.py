@@ -28,6 +28,23 @@ def test_attacking_your_scheduler():
     assert verify(load_instance("worst.csv"), names["urgent_if_close"]).ratio > 1.66
 
 
+def test_an_adversary_of_your_own_in_30_lines():
+    assert len((ROOT / "examples" / "own_adversary.py").read_text().splitlines()) <= 30
+    example("own_adversary.py")
+    assert verify(load_instance("worst.csv"), "mg").ratio > 1.61
+
+
+def test_the_tree_search():
+    assert example("tree_search.py")["result"].ratio > 1.76
+
+
+@pytest.mark.slow
+def test_self_play():
+    pytest.importorskip("sb3_contrib")
+    names = example("self_play.py")
+    assert len(names["pool"]) == 4 and 1.1 < names["info"]["ratio"] < 2
+
+
 def test_from_a_policy_to_a_paper():
     example("policy_to_paper.py")
     assert "bursty & ours & 0.9" in Path("table.tex").read_text()

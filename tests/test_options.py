@@ -5,6 +5,7 @@ soon as it exists. Its other value comes from its type, unless VALUES has one.
 """
 
 import contextlib
+import importlib
 import inspect
 import io
 import re
@@ -19,7 +20,7 @@ import typer
 import pktsched_agents
 from captures import ethernet, pcap
 from pktsched_agents.network.agent_files import SHIPPED
-from pktsched_baselines import compare, verify
+from pktsched_baselines import compare, polish, verify
 from pktsched_cli.main import app, run
 from pktsched_gym import (
     AdversaryEnv,
@@ -120,6 +121,21 @@ def played(kind):
     return play
 
 
+def duelled(**options):
+    game, seen = importlib.import_module("pktsched_gym.duel_v0").env(**options), []
+    game.reset(seed=0)
+    for turn, _ in enumerate(game.agent_iter()):
+        seen += [last := game.last(), game.render()]
+        legal = np.flatnonzero(last[0]["action_mask"])
+        game.step(None if last[2] else legal[(7 * turn) ** 2 % max(len(legal) - 2, 1)])
+    return seen
+
+
+def polished(**options):
+    result = polish(**options)
+    return result.instance, result.certificate
+
+
 def drawn(**options):
     workload = make_workload(**options)
     episodes = [*workload.episodes(0, range(3)), *(workload.for_tuning() or ())[:3]]
@@ -160,6 +176,8 @@ CALLS = {
         AdversaryVectorEnv,
         {"num_envs": 2, "setting": "anti-agreeable-value"},
     ),
+    "duel": (duelled, "duel", {"setting": "anti-agreeable-value"}),
+    "polish": (polished, polish, {"instance": staircase(2), "target": "rg"}),
     "traffic": (drawn, make_workload, {}),
     "function": (drawn, make_workload, {"workload": lambda rng: staircase(2 + rng.integers(3))}),
     "list": (drawn, make_workload, {"instances": [staircase(3).take(slice(None, None, -1))]}),
@@ -194,6 +212,7 @@ COMMANDS = {
 }
 # These are met already: the instances lie in the setting, or polish ends at the same instance.
 MET = {("function", "setting"), ("list", "setting"), ("attack", "linear"), ("train", "restart")}
+MET |= {("polish", "setting"), ("polish", "linear")}
 MET |= {("verify", "zero_based")}  # a shift in time changes no ratio
 
 
@@ -240,7 +259,10 @@ def idle_options(group, options, call):
 @pytest.mark.parametrize("group", CALLS)
 def test_every_argument_acts(group):
     function, taker, given = CALLS[group]
-    if isinstance(taker, str):
+    if taker == "duel":
+        pytest.importorskip("pettingzoo")
+        from pktsched_gym.duel_v0 import raw_env as taker
+    elif isinstance(taker, str):
         pytest.importorskip("sb3_contrib")
         taker = getattr(pktsched_agents, taker)
     options = {
@@ -248,6 +270,7 @@ def test_every_argument_acts(group):
         for name, p in inspect.signature(taker).parameters.items()
         if p.default is not p.empty and name not in NEUTRAL
     }
+    options |= {"start": "i.csv"} if group == "attack" else {}
     assert idle_options(group, options, lambda more: function(**{**given, **more})) == []
 
 
@@ -274,6 +297,7 @@ def test_every_flag_acts(command):
         if name not in NEUTRAL
     }
     options |= {"sweep": "load=1"} if "sweep" in options else {}
+    options |= {"start": "i.csv"} if command == "adversary" else {}
     options |= {"out": "new.png"} if command == "show" else {}
 
     def call(more):

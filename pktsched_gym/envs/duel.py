@@ -62,7 +62,7 @@ class DuelEnv(AECEnv[str, dict[str, Array], Any]):  # type: ignore[misc]
         shield: bool | float = False,
         render_mode: str | None = None,
     ) -> None:
-        grid, view = (options_for(taker, locals()) for taker in (Grid, ObservationOptions))
+        grid, view = options_for(Grid, locals()), options_for(ObservationOptions, locals())
         super().__init__()
         self.render_mode = checked_render_mode(render_mode)
         self.adversary = AdversaryEnv(_SoFar([]), setting=setting, reading=reading, **grid)

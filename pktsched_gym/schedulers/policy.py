@@ -33,7 +33,7 @@ Policy = Callable[[Array, Array], Any]
 
 
 class PolicyScheduler(WholeRunScheduler):
-    search_batch = 512
+    search_batch = 256
 
     def __init__(self, policy: Policy, options: ObservationOptions) -> None:
         is_randomized = bool(getattr(policy, "randomized", False)) or options.order == "shuffled"

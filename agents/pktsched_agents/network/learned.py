@@ -1,22 +1,42 @@
-"""Trained schedulers, by name. They run on NumPy alone."""
+"""Trained schedulers, by name. They need no torch."""
 
 import hashlib
 from collections.abc import Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
+from pktsched_agents.kernels.network import Layers, play_network
 from pktsched_agents.network.agent_files import SHIPPED, Agent, check_layers, load_agent, log_of
-from pktsched_agents.network.set_policy import NumpyPolicy, layer_sizes
+from pktsched_agents.network.set_policy import NumpyPolicy, layer_sizes, layers_of, new_scratch
+from pktsched_gym.kernels.episode import EnvState, Workspace
+from pktsched_gym.kernels.output import FINAL_VALUE, new_output
+from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.observation import ObservationOptions
 from pktsched_gym.schedulers.base import Scheduler
 from pktsched_gym.schedulers.policy import PolicyScheduler
 from pktsched_gym.schedulers.registry import SchedulerInfo
 from pktsched_gym.schedulers.shields import checked_shield
+from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.notebooks import data_frame
 from pktsched_gym.support.options import keywords_of, known_options, options_for
+
+# Kept apart, so that a policy's pickle and fingerprint do not change once it has played.
+_LAYERS = WeakKeyDictionary[NumpyPolicy, Layers]()
 
 
 class LearnedScheduler(PolicyScheduler):
     log: Sequence[Any] = ()
+    search_batch = 128
+
+    def finish(self, policy: Any, state: EnvState, work: Workspace, batch: InstanceBatch) -> Array:
+        if type(policy) is not NumpyPolicy:
+            return super().finish(policy, state, work, batch)
+        if policy not in _LAYERS:
+            _LAYERS[policy] = layers_of(policy.weights)
+        output, layers = new_output(len(batch), self.options.size), _LAYERS[policy]
+        scratch = new_scratch(layers, self.options, len(batch))
+        self.hidden_steps += play_network(state, work, output, layers, scratch)
+        return output.numbers[FINAL_VALUE].copy()
 
     def to_pandas(self) -> Any:
         """A DataFrame of the run: the mean share of its latest 500 training episodes."""

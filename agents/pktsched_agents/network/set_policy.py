@@ -11,11 +11,11 @@ import numpy as np
 
 from pktsched_agents.kernels import context
 from pktsched_agents.kernels.inputs import ROW_INPUTS, TOTAL_INPUTS, Inputs, write_inputs
+from pktsched_agents.kernels.network import PASSED_OVER, Layers, Scratch
 from pktsched_gym.model.observation import ObservationOptions
 from pktsched_gym.support.arrays import Array
 
 Weights = Mapping[str, Any]
-PASSED_OVER = -1e4  # the score of a row that is no candidate
 
 
 def context_size(options: ObservationOptions) -> int:
@@ -68,13 +68,7 @@ def inputs_of(
 ) -> tuple[Inputs, Array]:
     """The inputs, and one candidate action for each observation."""
     count, window = len(observations), options.window
-    layout, extra, row_inputs, scratch = _constants(options)
-    out = Inputs(
-        np.empty((count * window, row_inputs), np.float32),
-        np.empty((count, TOTAL_INPUTS), np.float32),
-        np.empty((count, extra), np.float32),
-        *np.empty((5, count * window), np.int64),
-    )
+    (layout, extra, _, scratch), out = _constants(options), _new_inputs(count, options)
     places = np.zeros(window + count, np.int64)
     seen = np.ascontiguousarray(observations, np.float32)
     rows, buffers, scored = write_inputs(seen, layout, keep_forced, out, places)
@@ -83,6 +77,42 @@ def inputs_of(
     if extra:
         context.write_context(seen, layout, inputs, scratch.copy())
     return inputs, places[window:]
+
+
+def _new_inputs(count: int, options: ObservationOptions) -> Inputs:
+    _, extra, row_inputs, _ = _constants(options)
+    return Inputs(
+        np.empty((count * options.window, row_inputs), np.float32),
+        np.empty((count, TOTAL_INPUTS), np.float32),
+        np.empty((count, extra), np.float32),
+        *np.empty((5, count * options.window), np.int64),
+    )
+
+
+def layers_of(weights: Weights) -> Layers:
+    def layer(name: str) -> Array:
+        if f"{name}.bias" not in weights:
+            return np.zeros((0, 0))
+        return np.ascontiguousarray(
+            np.vstack([weights[f"{name}.weight"].T, weights[f"{name}.bias"]])
+        )
+
+    return Layers._make(map(layer, Layers._fields))
+
+
+def new_scratch(layers: Layers, options: ObservationOptions, episodes: int) -> Scratch:
+    """For `play_network`."""
+    (layout, _, _, series), inputs = _constants(options), _new_inputs(1, options)
+    return Scratch(
+        inputs._replace(counts=inputs.counts[:1]),
+        layout,
+        np.zeros(options.window + 1, np.int64),
+        series.copy(),
+        np.empty((4, layers.hidden.shape[1])),
+        np.empty(max(map(len, layers)), np.uint64),
+        np.empty(options.window),
+        np.zeros(episodes, np.int64),
+    )
 
 
 @functools.cache

@@ -6,7 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from pktsched_agents.kernels.inputs import Inputs
-from pktsched_agents.network.set_policy import PASSED_OVER, forward, layer_sizes
+from pktsched_agents.kernels.network import PASSED_OVER
+from pktsched_agents.network.set_policy import forward, layer_sizes
 from pktsched_gym.model.observation import ObservationOptions
 from pktsched_gym.support.arrays import Array
 

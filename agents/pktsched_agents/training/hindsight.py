@@ -6,7 +6,8 @@ import numpy as np
 import torch
 from gymnasium.vector import AutoresetMode
 
-from pktsched_agents.network.set_policy import PASSED_OVER, inputs_of
+from pktsched_agents.kernels.network import PASSED_OVER
+from pktsched_agents.network.set_policy import inputs_of
 from pktsched_agents.network.torch_module import SetNetwork
 from pktsched_agents.training.run import Run
 from pktsched_gym.envs.scheduler import SchedulerVectorEnv

@@ -19,8 +19,9 @@ from pktsched_gym.support.seeds import derive_seed
 CHAINS = 32
 _ELITES = 6  # kept for each size
 _OFFERS = 6  # polished after each round
-_POLISHED = 0.4  # of the starts from an elite take its values after polish
+_POLISHED = 0.3  # of the starts from an elite take its values after polish
 _GRID_LOSS = 0.08  # about what polish adds
+_PATIENCE = 500  # times the square of the packets: episodes without progress
 _LEVELS = 64
 _FINE = 10**9  # levels in a step, for a sketch of real values
 _PACES = (0.4, 0.6)  # steps for each packet; these part three families of instances
@@ -33,6 +34,9 @@ class _Elite(NamedTuple):
     grid_ratio: float = 1.0
     unit: int = 1
     polished: Instance | None = None
+
+
+Elites = dict[tuple[int, int], list[_Elite]]  # by family and size, best first
 
 
 def search(state: AttackState, vary_step: bool = True, vary_levels: bool = False) -> None:
@@ -63,7 +67,7 @@ class Search:
         self.state, grid = state, state.grid
         self.vary_step = vary_step and can_vary_step(grid)
         self.rng = np.random.default_rng(derive_seed(state.seed, "search"))
-        self.elites: dict[tuple[int, int], list[_Elite]] = {}  # by family and size
+        self.elites: Elites = {}
         levels = _LEVELS if vary_levels else grid.value_levels
         self.packets = size = grid.max_packets
         sizes = {"max_packets": size, "max_slack": grid.max_slack, "levels": levels}
@@ -89,10 +93,18 @@ class Search:
         lengths = itertools.chain(
             [25, 50, 100, 200], itertools.cycle([400, 800, 400, 1600, 400, 3200])
         )
+        budget, kept = self.state.budget, Elites()
+        began = improved = best = 0.0
         while True:
             self.anneal(next(lengths))
             if self.state.is_over:
                 return
+            ratio = max(elites[0].ratio for elites in self.elites.values())
+            if ratio > best + 1e-4:
+                best, improved = ratio, budget.count
+            if budget.count - improved > max(_PATIENCE * self.packets**2, improved - began):
+                kept = self._forget(kept)
+                began, improved, best = budget.count, budget.count, 0.0
 
     def retarget(self, state: AttackState) -> None:
         """Go on against a changed target. The old elites stay as starts until they are beaten."""
@@ -121,6 +133,18 @@ class Search:
             self._collect()
             raise
         self._collect()
+
+    def _forget(self, kept: Elites) -> Elites:
+        """A wrong choice in a small instance passes to all its heirs, so grow them again.
+
+        Returns the best elites of all time. Those up to a random size are the new start.
+        """
+        for key, elites in kept.items():
+            for elite in elites:
+                self._archive(elite, key)
+        kept, most = self.elites, self.rng.integers(self.packets * 9 // 8 + 1)
+        self.elites = {key: elites for key, elites in kept.items() if key[1] <= most}
+        return kept
 
     def _restart(self, length: int) -> None:
         chains, rng = self.chains, self.rng

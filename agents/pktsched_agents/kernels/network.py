@@ -1,0 +1,146 @@
+"""Whole episodes with the set policy inside the kernel, for the small batches of a search.
+
+It repeats `set_policy.forward`, which trains, and a test holds the two together.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pktsched_agents.kernels.context import write_context
+from pktsched_agents.kernels.inputs import Inputs, write_inputs
+from pktsched_gym.kernels.episode import LOOK, STEP, EnvState, Workspace, run_envs
+from pktsched_gym.kernels.jit import fixed_kernel, helper, routine
+from pktsched_gym.kernels.output import HIDDEN, TERMINATED, StepOutput
+from pktsched_gym.kernels.records import Array
+
+PASSED_OVER = -1e4  # the score of a row that is no candidate
+_run_envs = routine(run_envs.__wrapped__)  # type: ignore[attr-defined]
+
+
+class Layers(NamedTuple):
+    """Each has a row of weights for each input, and then its bias."""
+
+    row: Array
+    pooled: Array
+    totals: Array
+    context: Array
+    candidate: Array
+    hidden: Array
+    score: Array
+    memory: Array  # these two have no rows without a context
+    recall: Array
+
+
+class Scratch(NamedTuple):
+    inputs: Inputs  # for one buffer
+    layouts: Array  # (1,) LAYOUT
+    places: Array
+    series: Array  # for `write_context`
+    vectors: Array  # (4, width)
+    active: Array  # the inputs of a layer that are not 0
+    scores: Array  # (window,)
+    actions: Array  # (episodes,)
+
+
+@fixed_kernel
+def play_network(
+    state: EnvState, work: Workspace, output: StepOutput, layers: Layers, own: Scratch
+) -> int:
+    """Play episodes to their ends. Returns the number of steps in which packets were hidden."""
+    hidden_steps = 0
+    for k in range(len(state.envs)):
+        mode = LOOK
+        while True:
+            _run_envs(state, work, output, own.actions, mode, k, k + 1)
+            if output.flags[TERMINATED, k]:
+                break
+            hidden_steps += output.counts[HIDDEN, k] > 0
+            _score(output.observations[k : k + 1], own.layouts, layers, own)
+            own.actions[k], mode = _best_legal(own.scores, state.legal[k]), STEP
+    return hidden_steps
+
+
+@helper
+def _best_legal(scores: Array, legal: Array) -> int:
+    best, highest = 0, -np.inf
+    for action in range(len(legal)):
+        if legal[action] and scores[action] > highest:
+            best, highest = action, scores[action]
+    return best
+
+
+@routine
+def _score(seen: Array, layouts: Array, layers: Layers, own: Scratch) -> None:
+    inputs, active, window = own.inputs, own.active, len(own.scores)
+    rows, buffers, candidates = write_inputs(seen, layouts, False, inputs, own.places)
+    for action in range(window):
+        own.scores[action] = PASSED_OVER
+    own.scores[own.places[window]] = 0.0
+    if buffers == 0:
+        return
+    first, second, summary, shared = own.vectors[0], own.vectors[1], own.vectors[2], own.vectors[3]
+    if len(layers.memory):
+        write_context(seen, layouts, inputs, own.series)
+    _clear(second)
+    for row in range(rows):
+        _apply(layers.row, inputs.rows[row], first, active)
+        for j in range(layers.row.shape[1]):
+            second[j] += max(first[j], 0.0) / (rows + 2)
+    _apply(layers.pooled, second, summary, active)
+    _add(layers.totals, inputs.totals[0], summary, active)
+    if len(layers.memory):
+        _apply(layers.memory, inputs.context[0], first, active)
+        _rectify(first)
+        _add(layers.recall, first, summary, active)
+    _rectify(summary)
+    _apply(layers.context, summary, shared, active)
+    for k in range(candidates):
+        for j in range(len(first)):
+            first[j] = shared[j]
+        _add(layers.candidate, inputs.rows[inputs.candidates[k]], first, active)
+        _rectify(first)
+        _apply(layers.hidden, first, second, active)
+        score = np.float64(layers.score[-1, 0])
+        for j in range(len(second)):
+            score += max(second[j], 0.0) * layers.score[j, 0]
+        own.scores[inputs.actions[k]] = score
+
+
+@helper
+def _clear(vector: Array) -> None:
+    for j in range(len(vector)):
+        vector[j] = 0.0
+
+
+@helper
+def _rectify(vector: Array) -> None:
+    for j in range(len(vector)):
+        vector[j] = max(vector[j], 0.0)
+
+
+@helper
+def _apply(layer: Array, x: Array, out: Array, active: Array) -> None:
+    _clear(out)
+    _add(layer, x, out, active)
+
+
+@routine
+def _add(layer: Array, x: Array, out: Array, active: Array) -> None:
+    """Most inputs are 0 and are skipped. The others go in fours, which spares stores."""
+    count, bias = 0, layer[len(layer) - 1]
+    for i in range(len(layer) - 1):
+        active[count] = i
+        count += x[i] != 0
+    for at in range(0, count - 3, 4):
+        i, j, k, m = active[at], active[at + 1], active[at + 2], active[at + 3]
+        a, b, c, d = np.float64(x[i]), np.float64(x[j]), np.float64(x[k]), np.float64(x[m])
+        of_a, of_b, of_c, of_d = layer[i], layer[j], layer[k], layer[m]
+        for n in range(len(bias)):
+            out[n] += (a * of_a[n] + b * of_b[n]) + (c * of_c[n] + d * of_d[n])
+    for at in range(count - count % 4, count):
+        a, of_a = np.float64(x[active[at]]), layer[active[at]]
+        for n in range(len(bias)):
+            out[n] += a * of_a[n]
+    for n in range(len(bias)):
+        out[n] += bias[n]
