@@ -56,6 +56,8 @@ recipes:
 bench: $(VENV)/.dev
 	$(PIP) -e ".[bench]"
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/targets.py
+	$(BIN)/python benchmarks/formats.py
 	$(BIN)/python benchmarks/beside_release.py
 
 suite: $(VENV)/.core

@@ -1,42 +1,46 @@
-"""Train an adversary and a scheduler in turn, each against all that the other has done so far."""
+"""Train an adversary and a scheduler in turn, by tabular Q-learning in the duel."""
 
-import copy
+from collections import defaultdict
+from itertools import pairwise
 
-from sb3_contrib import MaskablePPO
+import numpy as np
 
-from pktsched_agents import make_sb3_vec_env
-from pktsched_gym import duel_v0, from_model
+from pktsched_gym import duel_v0
 
-GRID = {"max_packets": 2, "max_slack": 1, "value_step": 1.3, "value_levels": 5}
-PPO = {"n_steps": 16, "batch_size": 512, "n_epochs": 4, "learning_rate": 3e-3, "gamma": 1}
-
-games = make_sb3_vec_env("PktSched/Adversary-v0", seed=0, target="edf", **GRID)
-episodes = make_sb3_vec_env(seed=0, window=2, reward="relative")
-adversary = MaskablePPO("MlpPolicy", games, ent_coef=0.05, seed=0, **PPO)
-scheduler = MaskablePPO("MlpPolicy", episodes, seed=0, **PPO)
-duel, pool, written = duel_v0.env(window=2, **GRID), [], []
+game = duel_v0.env(max_packets=3, max_slack=1, value_step=2.4, value_levels=2, features="raw")
+rng = np.random.default_rng(0)
+tables = {side: defaultdict(dict) for side in game.possible_agents}
+HOPE = {"adversary": 1.0, "scheduler": 0.0}  # an untried action seems good, so each gets a try
 
 
-def keep_instances(names, _):
-    written.extend(info["instance"] for info in names["infos"] if info.get("instance"))
-    return True
+def play(learner=None):
+    """One game. Only the learner explores, and only its table changes."""
+    game.reset()
+    moves = []
+    for side in game.agent_iter():
+        seen, reward, terminated, _, info = game.last()
+        values = tables[side][seen["observation"].tobytes()]
+        legal = np.flatnonzero(seen["action_mask"]).tolist()
+        if side == learner:
+            for action in () if terminated else legal:
+                values.setdefault(action, HOPE[side])
+            explores = not terminated and rng.random() < 0.1
+            action = rng.choice(legal) if explores else max(values, key=values.get, default=None)
+            moves.append((values, action, reward))
+        else:
+            action = max(values, key=values.get, default=legal[0] if legal else None)
+        game.step(None if terminated else action)
+    future = 0.0
+    for (values, action, _), (_, _, reward) in reversed(list(pairwise(moves))):
+        values[action] = reward + future
+        future = max(values.values())
+    return info
 
 
-for turn in range(4):
-    frozen = copy.copy(scheduler)
-    frozen.policy = copy.deepcopy(scheduler.policy)
-    pool.append(from_model(frozen))
-    games.set_attr("target", pool)  # each episode draws one of them
-    adversary.learn(16_384, keep_instances)
-    episodes.set_attr("workload", written)
-    scheduler.learn(16_384)
-
-    duel.reset(seed=turn)
-    for side in duel.agent_iter():
-        seen, _, terminated, _, info = duel.last()
-        model = adversary if side == "adversary" else scheduler
-        action, _ = model.predict(
-            seen["observation"], action_masks=seen["action_mask"], deterministic=True
-        )
-        duel.step(None if terminated else action)
-    print(f"turn {turn}: ratio {info['ratio']:.3f} on {info['instance']}")
+ratios = []
+for side, games in [("adversary", 600), ("scheduler", 50)] * 3:
+    for _ in range(games):
+        play(side)
+    info = play()
+    ratios.append(info["ratio"])
+    print(f"After the {side}'s turn: {info['ratio']:.3f} on {info['instance']}")

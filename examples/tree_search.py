@@ -1,45 +1,48 @@
-"""Monte Carlo tree search as the adversary, on snapshots of the environment."""
+"""Monte Carlo tree search as the scheduler. Each simulation draws its own future."""
 
+import itertools
 import math
+from collections import Counter
 
-import numpy as np
+import gymnasium as gym
 
-from pktsched_agents import attack
+from pktsched_gym import simulate
 
-
-class Node:
-    def __init__(self, env, info):
-        self.state, self.ratio = env.get_state(), info.get("ratio")  # only an end has a ratio
-        self.untried = np.flatnonzero(info["action_mask"]).tolist()
-        self.children, self.visits, self.best = [], 0, 1.0
+SIMULATIONS, DEPTH, EXPLORATION = 48, 2, 0.3
+future_seeds = itertools.count()
 
 
-def visit(node, env, rng):
-    """Add one node below this one, and play on from it at random. Returns the ratio."""
-    if node.ratio is not None:
-        ratio = 1.0  # an end holds nothing new
-    elif node.untried:
-        env.set_state(node.state)
-        *_, terminated, _, info = env.step(node.untried.pop(rng.integers(len(node.untried))))
-        node.children.append(child := Node(env, info))
-        while not terminated:
-            *_, terminated, _, info = env.step(rng.choice(np.flatnonzero(info["action_mask"])))
-        ratio = child.best = info["ratio"]
-    else:  # one good ending is enough, so a node counts as its best and not as its mean
-        reach = 0.5 * math.sqrt(math.log(node.visits))
-        child = max(node.children, key=lambda x: x.best + reach / math.sqrt(x.visits + 1))
-        ratio = visit(child, env, rng)
-    node.visits, node.best = node.visits + 1, max(node.best, ratio)
-    return ratio
+def best_action(env):
+    """A node is the path of actions that leads to it, whatever arrives on the way."""
+    state, visits, totals = env.get_state(), Counter(), Counter()
+
+    def bound(node):
+        if not visits[node]:
+            return math.inf
+        bonus = EXPLORATION * math.sqrt(math.log(visits[node[:-1]]) / visits[node])
+        return totals[node] / visits[node] + bonus
+
+    for _ in range(SIMULATIONS):
+        observation, _ = env.set_state(state, future_seed=next(future_seeds))
+        path, rewards, terminated = (), [], False
+        while len(path) < DEPTH and not terminated:
+            planned = env.decode_observation(observation)["planned"].nonzero()[0]
+            path = max(((*path, action) for action in planned.tolist()), key=bound)
+            observation, reward, terminated, _, _ = env.step(path[-1])
+            rewards.append(reward)  # minus the regret, in the future that was drawn
+        for depth in range(len(path) + 1):
+            visits[path[:depth]] += 1
+            totals[path[:depth]] += sum(rewards[max(depth - 1, 0) :])
+    env.set_state(state)  # back to the true future, which the search never saw
+    return max((node for node in visits if len(node) == 1), key=visits.get)[0]
 
 
-def tree_search(attempt):
-    env = attempt.env()
-    root = Node(env, env.reset()[1])
-    for _ in range(100_000):
-        visit(root, env, attempt.rng)
-
-
-grid = {"packets": 5, "max_slack": 1, "value_step": 1.3, "value_levels": 4}
-result = attack("mg", method=tree_search, goal=1.76, seconds=60, **grid)
-print(f"{result.ratio:.4f} after {result.episodes:,} episodes, on {result.instance}")
+env, values = gym.make("pktsched_gym:PktSched/Scheduler-v0", horizon=24).unwrapped, Counter()
+for seed in range(8):
+    env.reset(seed=seed)
+    terminated = False
+    while not terminated:
+        _, _, terminated, _, info = env.step(best_action(env))
+    values.update(search=info["value"], optimum=info["optimum"])
+    values.update({name: simulate(name, env.instance).value for name in ("mg", "greedy")})
+print({name: round(value / values["optimum"], 4) for name, value in values.items()})

@@ -27,7 +27,14 @@ from pktsched_gym.support.errors import PktSchedError, PktSchedWarning, Schedule
 from pktsched_gym.support.spec import PHI
 from pktsched_gym.support.version import __version__
 from pktsched_gym.workloads.base import Workload
-from pktsched_gym.workloads.hard import edf_alpha_tight, greedy_tight, phi_adversary, staircase
+from pktsched_gym.workloads.hard import (
+    edf_alpha_tight,
+    greedy_tight,
+    nested_windows,
+    phi_adversary,
+    staircase,
+    terraces,
+)
 from pktsched_gym.workloads.registry import make_workload
 from pktsched_gym.workloads.traces.trace import Trace, load_trace
 
@@ -60,6 +67,7 @@ __all__ = [
     "load_trace",
     "make_scheduler",
     "make_workload",
+    "nested_windows",
     "offline_optimum",
     "phi_adversary",
     "record_dataset",
@@ -69,6 +77,7 @@ __all__ = [
     "shielded",
     "simulate",
     "staircase",
+    "terraces",
 ]
 
 gymnasium.register(

@@ -7,6 +7,7 @@ import pytest
 
 import model
 from pktsched_agents import attack
+from pktsched_agents.adversary.guides import Guides
 from pktsched_baselines import verify
 from pktsched_baselines.attack.polish import Polisher
 from pktsched_baselines.attack.search import Search
@@ -173,7 +174,47 @@ def test_the_learner_learns_and_is_saved(tmp_path):
     assert learned.ratio > 1.8 > attack(method="random", packets=7, episodes=learned.episodes).ratio
     stored = attack(method="trained", agent=tmp_path, episodes=1)
     assert stored.details["frozen_policy"]["median"] > 1.65
+    assert attack(method="trained", agent=tmp_path, episodes=1, packets=20).ratio > 1.76
     assert 1 < attack(method="ppo", packets=3, episodes=2000).ratio <= 2
+
+
+@pytest.mark.parametrize("setting", ["general", "agreeable-deadline-value"])
+def test_the_pointing_policy_draws_legal_moves_with_the_chances_that_it_learns(setting):
+    torch = pytest.importorskip("torch")
+    from pktsched_agents.adversary.policy import forward
+    from pktsched_agents.adversary.student import Student, _surprise
+
+    grid, rng, count = Grid(6, 2, 1.5, 3), np.random.default_rng(0), 20_000
+    policy = Student(AttackState(make_scheduler("mg"), Setting(), grid), rng).policy
+    policy.weights = {
+        name: rng.normal(0, 0.15, x.shape).astype("f4") for name, x in policy.weights.items()
+    }
+    env = gym.make(ADVERSARY, setting=setting, **grid.options())
+    observation, *_, info = write(env, ("release", 1, 1), ("release", "far", 0))[-1]
+    games, ventures = np.zeros(count, np.int64), policy.ventures(1, 1.0, rng)
+    ventures.plans["can_stop"], view = True, policy.view(observation[None], games, np.array([6]))
+    drawn = np.bincount(policy.draw(view, info["action_mask"][None], games, 0, ventures)) / count
+    assert np.array_equal(drawn > 0, info["action_mask"])
+    inputs, *votes = (torch.from_numpy(column[:1]) for column in view[:3])
+    outputs = torch.from_numpy(forward(policy.weights, inputs.numpy()))
+    chances = [np.exp(-_surprise(outputs, *votes, torch.tensor([a])).item()) for a in range(14)]
+    assert (drawn == pytest.approx(chances, abs=0.012)) == (setting == "general")
+
+
+def test_a_guide_is_rejoined_where_as_many_packets_are_left():
+    grid = Grid(8, 2, 2, 8)
+    low, high, advance, stop = (grid.encode_action("release", 1, 0), 10, 32, 33)
+    table = np.array([[low, advance, high, high, advance, high, stop]])
+    guides = Guides(grid, table, np.array([5]), np.array([0]), np.array([0]))
+    for move, action in enumerate([low, low + 3, advance]):  # two packets in place of one
+        assert guides.suggest(move)[1]
+        guides.note(move, np.array([action]))
+    assert [x.item() for x in guides.suggest(3)] == [high + 3, False]
+
+
+def test_the_search_leaves_the_family_that_leads_with_few_packets():
+    """Against MG(2, 2), nine packets give 1.75, and a rival family gives at most 1.8."""
+    assert attack("mg:alpha=2", packets=21, goal=1.805, episodes=3 * 10**6).ratio > 1.805
 
 
 @pytest.mark.parametrize("method", ["search", "random"])

@@ -24,6 +24,7 @@ from pktsched_gym import (
     shielded,
     simulate,
 )
+from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.workloads.registry import RANDOM_WORKLOADS
 from support import SCHEDULER, instance_of, play, random_instances
 
@@ -213,3 +214,18 @@ def test_compare_takes_a_users_own_models(train):
     results = compare(models, episodes=3)
     assert results["masked"]["invalid_actions"] == 0 < results["plain"]["invalid_actions"]
     assert "plain chose a masked action" in str(results)
+
+
+@pytest.mark.parametrize(
+    "spec", ["learned", "learned-robust", "learned-memory", "learned:window=3"]
+)
+def test_the_compiled_network_plays_as_the_numpy_one(spec):
+    compiled = make_scheduler(spec)
+    plain = from_policy(compiled.policy, shield=compiled.shield, **compiled.options.recorded())
+    batches = [
+        InstanceBatch.of(make_workload(["bursty", "frames"]).episodes(0, range(8))) for _ in "12"
+    ]
+    for scheduler, batch in zip((compiled, plain), batches, strict=True):
+        scheduler.play(batch, np.zeros(8, np.uint64))
+    assert np.array_equal(*(batch.packets["sent"] for batch in batches))
+    assert compiled.hidden_steps == plain.hidden_steps

@@ -35,14 +35,15 @@ def test_an_adversary_of_your_own_in_30_lines():
 
 
 def test_the_tree_search():
-    assert example("tree_search.py")["result"].ratio > 1.76
+    values = example("tree_search.py")["values"]
+    assert values["greedy"] < values["search"] < 0.999 * values["optimum"]  # it cannot see ahead
 
 
 @pytest.mark.slow
-def test_self_play():
-    pytest.importorskip("sb3_contrib")
-    names = example("self_play.py")
-    assert len(names["pool"]) == 4 and 1.1 < names["info"]["ratio"] < 2
+def test_self_play_ends_at_the_games_value():
+    pytest.importorskip("pettingzoo")
+    ratios = example("self_play.py")["ratios"]
+    assert min(ratios) == 1 and ratios[-1] == pytest.approx(min(3.4 / 2.4, 4.8 / 3.4))
 
 
 def test_from_a_policy_to_a_paper():

@@ -127,7 +127,8 @@ def duelled(**options):
     for turn, _ in enumerate(game.agent_iter()):
         seen += [last := game.last(), game.render()]
         legal = np.flatnonzero(last[0]["action_mask"])
-        game.step(None if last[2] else legal[(7 * turn) ** 2 % max(len(legal) - 2, 1)])
+        index = -2 if turn % 3 == 2 else (7 * turn) ** 2  # an adversary advances with -2
+        game.step(None if last[2] else legal[index % len(legal)])
     return seen
 
 

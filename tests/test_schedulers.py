@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from pktsched_baselines import compare
 from pktsched_gym import (
     PktSchedError,
     SchedulerError,
@@ -111,3 +112,17 @@ def test_idling_for_ever_is_an_error_and_not_a_hang():
 def test_bad_specs(spec, cause):
     with pytest.raises(PktSchedError, match=cause):
         make_scheduler(spec)
+
+
+def test_a_function_may_keep_its_buffers():
+    kept, copies = [], []
+
+    def keep(buffer):
+        kept.append(buffer)
+        copies.append(repr(buffer))
+        return buffer.plan[0]
+
+    compare(keep, "uniform:load=4,max_slack=30", 2, horizon=40)
+    assert [repr(buffer) for buffer in kept] == copies
+    assert all((np.diff(x.id) > 0).all() and not x.value.flags.writeable for x in kept)
+    assert max(map(len, kept)) > 30

@@ -17,8 +17,10 @@ from pktsched_gym import (
     edf_alpha_tight,
     greedy_tight,
     make_workload,
+    nested_windows,
     phi_adversary,
     staircase,
+    terraces,
 )
 from pktsched_gym.workloads.registry import RANDOM_WORKLOADS
 from support import SCHEDULER, heaviest, random_instances
@@ -85,6 +87,22 @@ def test_generated_instances_lie_in_the_setting_and_are_contended(name, reading)
     (case,) = results.cases
     assert case.optimum_lost.sum() > 0.1 * case.packets.sum()
     assert results["random"]["share"] < 0.99
+
+
+@pytest.mark.parametrize("k", [2, 3, 7, 16, 40])
+def test_nested_windows_give_their_formula(k):
+    certificate = verify(nested_windows(k), "mg")
+    assert certificate.ratio == pytest.approx(1 + (2 * k - 1) / (k * PHI + k - 1), abs=1e-5)
+    assert "anti-agreeable-deadline" in certificate.settings
+
+
+@pytest.mark.parametrize("depth", [*range(2, 27), 46, 60, 89])
+def test_terraces_give_their_formula(depth):
+    lengths = np.diff(np.cumsum([0, 1, 2, 3, 6, 11, 22, 43]).clip(max=depth - 1))
+    sent = lengths @ PHI ** (-2.0 * np.arange(1, 8))
+    certificate = verify(terraces(depth), "mg:alpha=phi2")
+    assert certificate.ratio == pytest.approx((PHI**2 * sent + 1) / (sent + 1), abs=1e-5)
+    assert "agreeable-deadline-value" in certificate.settings
 
 
 def test_the_staircase():

@@ -37,6 +37,72 @@ def staircase(depth: int = 4, epsilon: float = 1e-6) -> Instance:
             groups.append((begin, ends[i], (PHI - epsilon) ** i, 1))
             groups.append((begin, depth, (PHI - 2 * epsilon) ** i, end - begin))
     groups.append((depth, depth, (PHI + epsilon) ** (len(ends) - 1), 1))
+    return _from_groups(groups)
+
+
+def nested_windows(depth: int = 7, epsilon: float = 1e-6) -> Instance:
+    """4·depth − 1 packets on which the ratio of MG(φ, φ) tends to 1 + 2/φ² ≈ 1.764.
+
+    Args:
+        depth: The last step with arrivals.
+        epsilon: How far the values lie from MG's thresholds.
+
+    Returns:
+        An instance with anti-agreeable deadlines.
+
+    Example:
+        >>> len(nested_windows(depth=2))
+        7
+    """
+    k, epsilon = whole("depth", depth, 2, _MAX_DEPTH // 2), real("epsilon", epsilon, 1e-12, 0.01)
+    decoy, early, late = (
+        (1, 2 * k - 2, epsilon, 1),
+        (1, 2 * k - 1, 1.0, k),
+        (k, 2 * k - 2, 1.0, k - 1),
+    )
+    middle, heavy = (1, 3 * k - 2, 1 + 2 * epsilon, k - 1), (1, 4 * k - 2, PHI * (1 + epsilon), k)
+    return _from_groups([decoy, early, middle, heavy, late])
+
+
+def terraces(depth: int = 13, epsilon: float = 1e-6) -> Instance:
+    """Packets on which the ratio of MG(φ², φ²) seems to tend to 1.927.
+
+    Args:
+        depth: The steps with arrivals.
+        epsilon: How far the values lie from MG's thresholds.
+
+    Returns:
+        An instance with agreeable deadlines and values.
+
+    Example:
+        >>> len(terraces(depth=4))
+        7
+    """
+    depth, epsilon = (
+        whole("depth", depth, 2, _MAX_DEPTH // 2),
+        real("epsilon", epsilon, 1e-12, 0.01),
+    )
+    stages, end = [], depth - 1  # first step, length and deadline, from the last stage back
+    while end > 0:
+        deadline = depth - len(stages) // 2
+        length = min(deadline - end, end)
+        stages.insert(0, (end - length + 1, length, deadline))
+        end -= length
+    rise, groups, below = (
+        PHI**2 - epsilon,
+        [],
+        stages[0][1],
+    )  # `below` is the deadline of the value below
+    for i, (first, length, deadline) in enumerate(stages):
+        if i == 0 or below == deadline:  # MG needs lighter packets that are due sooner
+            groups.append((first, min(below, deadline - 1), rise**i, length))
+        groups.append((first, deadline, rise ** (i + 1), length))
+        below = deadline
+    return _from_groups([*groups, (depth, depth, rise ** len(stages), 1)])
+
+
+def _from_groups(groups: list[tuple[int, int, float, int]]) -> Instance:
+    """From (release, deadline, value, copies)."""
     *columns, copies = zip(*groups, strict=True)
     release, deadline, value = (np.repeat(column, copies) for column in columns)
     return Instance(release, deadline, value)

@@ -43,6 +43,8 @@ WORKLOADS: dict[str, Callable[..., Any]] = {
     "flows": declared.flows,
     **TASKS,
     "staircase": hard.staircase,
+    "nested-windows": hard.nested_windows,
+    "terraces": hard.terraces,
     "greedy-tight": hard.greedy_tight,
     "edf-alpha-tight": hard.edf_alpha_tight,
     "phi-adversary": hard.phi_adversary,

@@ -11,6 +11,7 @@ from typing import Any
 from pktsched_agents.adversary.campaign import attack
 from pktsched_agents.network.agent_files import SHIPPED, load_agent, save_agent
 from pktsched_agents.training.train import train
+from pktsched_gym.model.grid import VALUE_STEP
 
 _MIX: dict[str, Any] = {"workload": "pktsched_agents.training.mix:mix", "window": 32, "width": 96}
 RECIPES = {
@@ -39,7 +40,7 @@ def main(names: list[str]) -> None:
     for name in names or [*RECIPES, "adversary-mg"]:
         work = Path("runs", name)  # a killed run resumes from here
         if name == "adversary-mg":
-            attack(method="learn", episodes=1_000_000, agent=work)
+            attack(method="learn", episodes=1_000_000, value_step=VALUE_STEP, agent=work)
             save_agent(load_agent(work, "adversary"), SHIPPED / name)
         else:
             train(out=work, **RECIPES[name])

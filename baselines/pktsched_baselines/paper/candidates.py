@@ -13,10 +13,17 @@ from pktsched_gym.model.grid import Grid
 from pktsched_gym.model.instance import Instance
 from pktsched_gym.model.settings import Setting
 from pktsched_gym.schedulers.registry import make_scheduler
-from pktsched_gym.workloads.hard import edf_alpha_tight, greedy_tight, phi_adversary, staircase
+from pktsched_gym.workloads.hard import (
+    edf_alpha_tight,
+    greedy_tight,
+    nested_windows,
+    phi_adversary,
+    staircase,
+    terraces,
+)
 
 WITNESSES = Path(__file__).parent.parent / "witnesses"
-DEPTH = 64  # of the constructions, which then have 129 packets
+DEPTH = 64  # of the constructions, which then have up to 129 packets
 
 
 class Witness(NamedTuple):
@@ -28,7 +35,9 @@ class Witness(NamedTuple):
 @functools.cache
 def _known() -> dict[str, Instance]:
     stored = {path.name: load_instance(path) for path in sorted(WITNESSES.glob("*.csv"))}
-    return {"staircase": staircase(DEPTH), "greedy-tight": greedy_tight(), **stored}
+    built = {"staircase": staircase(DEPTH), "greedy-tight": greedy_tight()}
+    built |= {"nested-windows": nested_windows(DEPTH // 2), "terraces": terraces(DEPTH)}
+    return built | stored
 
 
 def candidates(spec: str, setting: Setting, seed: int, episodes: int) -> dict[str, Instance]:

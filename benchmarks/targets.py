@@ -1,0 +1,112 @@
+"""Episodes a second against each form of target, beside `mg`; and the cost of a snapshot.
+
+python benchmarks/targets.py
+"""
+
+import copy
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sb3_contrib import MaskablePPO
+
+from pktsched_agents import SetPolicy, attack, make_sb3_vec_env
+from pktsched_baselines.attack.search import Search, _off_grid
+from pktsched_baselines.attack.state import AttackState
+from pktsched_gym import (
+    PHI,
+    AdversaryEnv,
+    Buffer,
+    SchedulerEnv,
+    Setting,
+    from_policy,
+    make_scheduler,
+    staircase,
+)
+from pktsched_gym.model.grid import Grid
+from timing import interleaved, show
+
+PACKETS, EPISODES = 9, 2**17
+
+
+def function(buffer: Buffer) -> Any:
+    first, heaviest = buffer.plan[0], buffer.value.argmax()
+    return first if buffer.value[first] * PHI >= buffer.value[heaviest] else heaviest
+
+
+def batched(observations: Any, masks: Any) -> Any:
+    values = observations[:, 2:64:4]
+    return np.where(values[:, 0] * PHI >= 1, 0, values.argmax(axis=1))
+
+
+batched.stateless = True
+
+
+def annealing(target: Any) -> Any:
+    """A search's inner loop alone, without polish, from the same full-size instance."""
+    scheduler = make_scheduler(target)
+    search = Search(AttackState(scheduler, Setting(), Grid(PACKETS)), count=scheduler.search_batch)
+    start = _off_grid(staircase(PACKETS // 2), 1.0, search.state.grid.value_step)
+    search._start, search._collect = lambda: (start, 0.1), lambda: None
+    return partial(search.anneal, EPISODES // 8 // scheduler.search_batch)
+
+
+def targets() -> None:
+    env = make_sb3_vec_env(n_envs=2)
+    forms = {
+        "`learned`": ("learned", "≤ 5 ×"),
+        "`learned-memory`": ("learned-memory", ""),
+        "A batched NumPy policy": (from_policy(batched), "≤ 8 ×"),
+        "A Python function": (function, "≤ 25 ×"),
+        "An SB3 `MlpPolicy`": (MaskablePPO("MlpPolicy", env, seed=0), ""),
+        "An SB3 `SetPolicy`": (MaskablePPO(SetPolicy, env, seed=0), ""),
+    }
+    print(
+        "| Target | A search | Goal | Episodes a second | Its inner loop |\n|---|--:|--:|--:|--:|"
+    )
+    for name, (target, goal) in forms.items():
+        pair = (partial(attack, x, packets=PACKETS, episodes=EPISODES) for x in (target, "mg"))
+        ours, mg = interleaved(*pair, rounds=1 if "SB3" in name else 3)
+        inner = np.divide(*interleaved(annealing(target), annealing("mg"), rounds=3))
+        rates = f"{EPISODES / ours:,.0f} and {EPISODES / mg:,.0f}"
+        print(f"| {name} | {ours / mg:.1f} × | {goal} | {rates} | {inner:.1f} × |", flush=True)
+
+
+def snapshots() -> None:
+    def repeated(work: Any) -> Any:
+        return lambda: [work() for _ in range(300)]
+
+    for name, env, action in (
+        ("Scheduler-v0", SchedulerEnv(), 0),
+        ("Scheduler-v0 with 10,000 steps", SchedulerEnv(horizon=10_000), 0),
+        ("Adversary-v0", AdversaryEnv(), 30),
+    ):
+        env.reset(seed=0)
+        env.step(action)
+        state = env.get_state()
+
+        def branch(env: Any = env, state: Any = state, action: int = action) -> None:
+            env.set_state(state)
+            for _ in range(7):
+                env.step(action)
+
+        works = [branch, partial(env.set_state, state), env.get_state]
+        works += [partial(copy.deepcopy, env)] * ("10,000" not in name)
+        works += [partial(env.set_state, state, 1)] * (name == "Scheduler-v0")
+        both, restore, *others = interleaved(*map(repeated, works), rounds=5)
+        step = (both - restore) / 7
+        names = "`get_state`", "`deepcopy`", "with `future_seed`"
+        detail = ", ".join(
+            f"{x} {time / step:.1f} ×" for x, time in zip(names, others, strict=False)
+        )
+        show(
+            f"`set_state` in {name}, beside a step",
+            f"{restore / step:.1f} × the time",
+            "≤ 5 ×",
+            detail,
+        )
+
+
+if __name__ == "__main__":
+    targets()
+    snapshots()
