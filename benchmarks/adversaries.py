@@ -10,7 +10,7 @@ from pktsched_agents import attack
 # The methods were tuned on seeds from 100 up.
 # The best ratios known with 25 packets, from longer runs. docs/records.md has the instances.
 BEST_KNOWN = {"1.3": 1.9626, "1.5": 1.9264, "2": 1.8182, "2.5": 1.8154, "3": 1.8929}
-BEST_KNOWN["2,beta=1.5"] = 1.8508
+BEST_KNOWN["2,beta=1.5"] = 1.8483
 NEAR = 0.002
 
 

@@ -2,7 +2,7 @@
 
 Each attack starts from the records of its target and setting. A better instance is saved.
 
-    python benchmarks/records.py [schedulers] [open_settings] [thresholds] [sizes]
+    python benchmarks/records.py [schedulers] [open_settings] [thresholds] [alphas] [sizes]
 """
 
 import re
@@ -29,8 +29,8 @@ def improve(target: str, setting: str, packets: int, seconds: int, method: str =
     name = re.sub(r"[:,]", "-", re.sub(r"alpha=|=", "", target))
     path = DOCS / "records" / f"{name}{f'-{setting}' * (setting != 'general')}.csv"
     known = [load_instance(x) for x in {*(DOCS / x for x in paths), path} if x.exists()]
-    known = [instance for instance in known if len(instance) <= packets]
-    start = known if known and method == "search" else None
+    fitting = [instance for instance in known if len(instance) <= packets]
+    start = fitting if fitting and method == "search" else None
     found = attack(
         target, setting=setting, packets=packets, seconds=seconds, method=method, start=start
     )
@@ -66,6 +66,15 @@ def thresholds() -> None:
         improve(f"mg:alpha={alpha}", "general", 25, 90 if "beta" in alpha else 30)
 
 
+def alphas() -> None:
+    """With agreeable deadlines and values, does any α keep MG within φ?"""
+    setting, tried = "agreeable-deadline-value", ("1.3", "phi", "1.8", "2", "2.3", "3", "4")
+    for beta in ("α", "1"):
+        specs = (f"mg:alpha={alpha},beta={beta.replace('α', alpha)}" for alpha in tried)
+        ratios = (attack(x, setting=setting, packets=14, episodes=10**6).ratio for x in specs)
+        print(f"| β = {beta} | {' | '.join(f'{ratio:.3f}' for ratio in ratios)} |", flush=True)
+
+
 def sizes() -> None:
     """From nothing, so that the search is free to find another family."""
     by_size = attack("mg", packets=65, seconds=180).by_size
@@ -75,6 +84,6 @@ def sizes() -> None:
 
 
 if __name__ == "__main__":
-    for part in (schedulers, open_settings, thresholds, sizes):
+    for part in (schedulers, open_settings, thresholds, alphas, sizes):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

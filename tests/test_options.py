@@ -123,12 +123,14 @@ def played(kind):
 
 def duelled(**options):
     game, seen = importlib.import_module("pktsched_gym.duel_v0").env(**options), []
-    game.reset(seed=0)
-    for turn, _ in enumerate(game.agent_iter()):
-        seen += [last := game.last(), game.render()]
-        legal = np.flatnonzero(last[0]["action_mask"])
-        index = -2 if turn % 3 == 2 else (7 * turn) ** 2  # an adversary advances with -2
-        game.step(None if last[2] else legal[index % len(legal)])
+    rng = np.random.default_rng(0)
+    for seed in range(12):
+        game.reset(seed=seed)
+        for _ in game.agent_iter():
+            seen += [last := game.last(), game.render()]
+            legal = np.flatnonzero(last[0]["action_mask"])
+            index = -2 if rng.random() < 0.25 else rng.integers(999)  # -2 advances
+            game.step(None if last[2] else legal[index % len(legal)])
     return seen
 
 
@@ -298,7 +300,8 @@ def test_every_flag_acts(command):
         if name not in NEUTRAL
     }
     options |= {"sweep": "load=1"} if "sweep" in options else {}
-    options |= {"start": "i.csv"} if command == "adversary" else {}
+    if command == "adversary":  # the worst small instances have agreeable values anyway
+        options |= {"start": "i.csv", "setting": "anti-agreeable-value"}
     options |= {"out": "new.png"} if command == "show" else {}
 
     def call(more):

@@ -1,5 +1,6 @@
 """What users bring to an attack: instances, starts and methods."""
 
+import copy
 import pickle
 from pathlib import Path
 
@@ -86,12 +87,19 @@ def by_vector(attempt):
             continue
 
 
+def by_copies(attempt):
+    env = attempt.env()
+    env.step(0)
+    while True:
+        copy.deepcopy(env).step(attempt.rng.integers(env.action_space.n))
+
+
 def by_yielding(attempt):
     while True:
         yield Instance([1, 1], [1, 2], 1 - attempt.rng.random(2))
 
 
-@pytest.mark.parametrize("method", [by_vector, by_yielding])
+@pytest.mark.parametrize("method", [by_vector, by_copies, by_yielding])
 def test_an_own_method_gets_the_budget_the_polish_and_the_file(method):
     first, second = (attack(method=method, packets=2, episodes=400, out="o.csv") for _ in range(2))
     assert 400 <= first.episodes < 408

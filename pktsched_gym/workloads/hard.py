@@ -78,26 +78,22 @@ def terraces(depth: int = 13, epsilon: float = 1e-6) -> Instance:
         >>> len(terraces(depth=4))
         7
     """
-    depth, epsilon = (
-        whole("depth", depth, 2, _MAX_DEPTH // 2),
-        real("epsilon", epsilon, 1e-12, 0.01),
-    )
+    depth = whole("depth", depth, 2, _MAX_DEPTH // 2)
+    epsilon = real("epsilon", epsilon, 1e-12, 0.01)
     stages, end = [], depth - 1  # first step, length and deadline, from the last stage back
     while end > 0:
         deadline = depth - len(stages) // 2
         length = min(deadline - end, end)
         stages.insert(0, (end - length + 1, length, deadline))
         end -= length
-    rise, groups, below = (
-        PHI**2 - epsilon,
-        [],
-        stages[0][1],
-    )  # `below` is the deadline of the value below
+    rise, groups = PHI**2 - epsilon, []
+    before = [(0, 0, stages[0][1]), *stages]
     for i, (first, length, deadline) in enumerate(stages):
-        if i == 0 or below == deadline:  # MG needs lighter packets that are due sooner
-            groups.append((first, min(below, deadline - 1), rise**i, length))
+        _, left_over, due = before[i]
+        # In each step, MG needs a lighter packet that is due sooner.
+        lacking = max(length - left_over * (due < deadline), 0)
+        groups.append((first, min(due, deadline - 1), rise**i, lacking))
         groups.append((first, deadline, rise ** (i + 1), length))
-        below = deadline
     return _from_groups([*groups, (depth, depth, rise ** len(stages), 1)])
 
 

@@ -4,7 +4,6 @@ import contextlib
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
 from pktsched_baselines.attack.state import AdversaryResult, AttackState
@@ -92,12 +91,16 @@ class Attempt:
 
     def env(self) -> AdversaryEnv:
         """The attack's Adversary-v0, reset with a seed."""
-        return self._watched(AdversaryEnv(**self._state.env_options()))  # type: ignore[no-any-return]
+        env = _WatchedEnv(**self._state.env_options())
+        env.watch(self)
+        return env
 
     def vector_env(self, num_envs: int, autoreset_mode: Any = "NextStep") -> AdversaryVectorEnv:
         """The same, as a vector environment."""
         options = {**self._state.env_options(), "autoreset_mode": autoreset_mode}
-        return self._watched(AdversaryVectorEnv(num_envs, **options))  # type: ignore[no-any-return]
+        envs = _WatchedVectorEnv(num_envs, **options)
+        envs.watch(self)
+        return envs
 
     def offer(self, instance: Instance) -> float:
         """The ratio of any instance in the setting, on the grid or off it, before polish."""
@@ -107,23 +110,9 @@ class Attempt:
         self._judge([(instance, ratio)])
         return ratio
 
-    def _watched(self, env: Any) -> Any:
-        """A wrapper would miss the steps that a tree search takes on `env.unwrapped`."""
-        env.reset(seed=int(self.rng.integers(2**63)))
-        step = env.step
-
-        def watched_step(action: Any) -> Any:
-            self._check_budget()
-            *_, info = outcome = step(action)
-            if "instance" in (final := info.get("final_info", info)):
-                ended = [(final["instance"], final["ratio"])]
-                if isinstance(env, gym.vector.VectorEnv):
-                    ended = list(zip(*(x[final["_instance"]] for x in ended[0]), strict=True))
-                self._judge(ended)
-            return outcome
-
-        env.step = watched_step
-        return env
+    def __deepcopy__(self, memo: Any) -> "Attempt":
+        """A copy of an environment spends the same budget."""
+        return self
 
     def _check_budget(self) -> None:
         self._state.budget.spend(0)
@@ -137,6 +126,33 @@ class Attempt:
             if instance is not None and ratio > self._records[len(instance)]:
                 self._records[len(instance) :] = self._records[len(instance) :].clip(min=ratio)
                 self._state.offer(instance)
+
+
+class _Watched:
+    """A wrapper would miss the steps that a tree search takes on `env.unwrapped`."""
+
+    def watch(self: Any, attempt: Attempt) -> None:
+        self.attempt = attempt
+        self.reset(seed=int(attempt.rng.integers(2**63)))
+
+    def step(self: Any, action: Any) -> Any:
+        self.attempt._check_budget()
+        *_, info = outcome = super().step(action)  # type: ignore[misc]
+        final = info.get("final_info", info)
+        if "_instance" in final:
+            columns = (final[key][final["_instance"]] for key in ("instance", "ratio"))
+            self.attempt._judge(list(zip(*columns, strict=True)))
+        elif "instance" in final:
+            self.attempt._judge([(final["instance"], final["ratio"])])
+        return outcome
+
+
+class _WatchedEnv(_Watched, AdversaryEnv):
+    pass
+
+
+class _WatchedVectorEnv(_Watched, AdversaryVectorEnv):
+    pass
 
 
 def run_own(state: AttackState, method: Callable[[Attempt], Any]) -> None:
