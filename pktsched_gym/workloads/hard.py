@@ -80,7 +80,8 @@ def terraces(depth: int = 13, epsilon: float = 1e-6) -> Instance:
     """
     depth = whole("depth", depth, 2, _MAX_DEPTH // 2)
     epsilon = real("epsilon", epsilon, 1e-12, 0.01)
-    stages, end = [], depth - 1  # first step, length and deadline, from the last stage back
+    stages: list[tuple[int, int, int]] = []  # each one's first step, length and deadline
+    end = depth - 1
     while end > 0:
         deadline = depth - len(stages) // 2
         length = min(deadline - end, end)

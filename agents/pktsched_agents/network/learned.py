@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from pktsched_agents.kernels.network import Layers, play_network
 from pktsched_agents.network.agent_files import SHIPPED, Agent, check_layers, load_agent, log_of
 from pktsched_agents.network.set_policy import NumpyPolicy, layer_sizes, layers_of, new_scratch
@@ -36,7 +38,7 @@ class LearnedScheduler(PolicyScheduler):
         output, layers = new_output(len(batch), self.options.size), _LAYERS[policy]
         scratch = new_scratch(layers, self.options, len(batch))
         self.hidden_steps += play_network(state, work, output, layers, scratch)
-        return output.numbers[FINAL_VALUE].copy()
+        return np.array(output.numbers[FINAL_VALUE])
 
     def to_pandas(self) -> Any:
         """A DataFrame of the run: the mean share of its latest 500 training episodes."""
