@@ -26,7 +26,7 @@ from pktsched_gym import (
 from pktsched_gym.model.grid import Grid
 from timing import interleaved, show
 
-PACKETS, EPISODES = 9, 2**17
+PACKETS, SECONDS, EPISODES = 9, 5, 2**14  # the episodes are for the inner loop
 
 
 def function(buffer: Buffer) -> Any:
@@ -48,7 +48,7 @@ def annealing(target: Any) -> Any:
     search = Search(AttackState(scheduler, Setting(), Grid(PACKETS)), count=scheduler.search_batch)
     start = _off_grid(staircase(PACKETS // 2), 1.0, search.state.grid.value_step)
     search._start, search._collect = lambda: (start, 0.1), lambda: None
-    return partial(search.anneal, EPISODES // 8 // scheduler.search_batch)
+    return partial(search.anneal, EPISODES // scheduler.search_batch)
 
 
 def targets() -> None:
@@ -65,11 +65,11 @@ def targets() -> None:
         "| Target | A search | Goal | Episodes a second | Its inner loop |\n|---|--:|--:|--:|--:|"
     )
     for name, (target, goal) in forms.items():
-        pair = (partial(attack, x, packets=PACKETS, episodes=EPISODES) for x in (target, "mg"))
-        ours, mg = interleaved(*pair, rounds=1 if "SB3" in name else 3)
         inner = np.divide(*interleaved(annealing(target), annealing("mg"), rounds=3))
-        rates = f"{EPISODES / ours:,.0f} and {EPISODES / mg:,.0f}"
-        print(f"| {name} | {ours / mg:.1f} × | {goal} | {rates} | {inner:.1f} × |", flush=True)
+        runs = [attack(x, packets=PACKETS, seconds=SECONDS) for x in (target, "mg")]
+        ours, mg = (run.episodes / run.seconds for run in runs)
+        rates = f"{ours:,.0f} and {mg:,.0f}"
+        print(f"| {name} | {mg / ours:.1f} × | {goal} | {rates} | {inner:.1f} × |", flush=True)
 
 
 def snapshots() -> None:
