@@ -45,7 +45,7 @@ batched.stateless = True
 def annealing(target: Any) -> Any:
     """A search's inner loop alone, without polish, from the same full-size instance."""
     scheduler = make_scheduler(target)
-    search = Search(AttackState(scheduler, Setting(), Grid(PACKETS)), count=scheduler.search_batch)
+    search = Search(AttackState(scheduler, Setting(), Grid(PACKETS)))
     start = _off_grid(staircase(PACKETS // 2), 1.0, search.state.grid.value_step)
     search._start, search._collect = lambda: (start, 0.1), lambda: None
     return partial(search.anneal, EPISODES // scheduler.search_batch)

@@ -16,7 +16,6 @@ from pktsched_gym.model.instance import Instance
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.seeds import derive_seed
 
-CHAINS = 32
 _ELITES = 6  # kept for each size
 _OFFERS = 6  # polished after each round
 _POLISHED = 0.3  # of the starts from an elite take its values after polish
@@ -44,7 +43,7 @@ def search(state: AttackState, vary_step: bool = True, vary_levels: bool = False
 
     A fine step would soon use up the levels, so `vary_levels` allows more.
     """
-    Search(state, vary_step, state.target.search_batch, vary_levels).run()
+    Search(state, vary_step, vary_levels=vary_levels).run()
 
 
 def can_vary_step(grid: Grid) -> bool:
@@ -61,10 +60,10 @@ class Search:
         self,
         state: AttackState,
         vary_step: bool = True,
-        count: int = CHAINS,
+        count: int | None = None,
         vary_levels: bool = False,
     ) -> None:
-        self.state, grid = state, state.grid
+        self.state, grid, count = state, state.grid, count or state.target.search_batch
         self.vary_step = vary_step and can_vary_step(grid)
         self.rng = np.random.default_rng(derive_seed(state.seed, "search"))
         self.elites: Elites = {}
