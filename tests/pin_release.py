@@ -133,6 +133,10 @@ def episode_cases(workloads):
     cases += [(SCHEDULER, {key: x, "horizon": 20}) for key, each in varied.items() for x in each]
     cases += [(SCHEDULER, {"setting": "agreeable-value", "reading": "literal", "horizon": 12})]
     cases += [(SCHEDULER, {"shield": True, "hindsight": True, "order": "shuffled", "window": 4})]
+    seen = {"timing": True, "history": 3, "forecast": 2, "forecast_error": 0.3, "horizon": 20}
+    cases += [(SCHEDULER, seen), (SCHEDULER, {"shield": pktsched_gym.PHI, "room": True})]
+    cases += [(SCHEDULER, {"workload": ["bursty", "surge"], "horizon": 20})]
+    cases += [(ADVERSARY, {"target": ["mg", "rmix", "learned-memory", "lap", "edf:shield=phi"]})]
     cases += [(ADVERSARY, {}), *((ADVERSARY, {"setting": name}) for name in pktsched_gym.SETTINGS)]
     targets = ["mg", "plan-m", "ew", "rmix", "edf:shield=true", "learned", "learned-robust"]
     grid = {"max_packets": 12, "max_slack": 2, "value_levels": 2, "value_step": 1.7}
@@ -142,7 +146,7 @@ def episode_cases(workloads):
 
 def episode_digest(env_id, options, info_keys=None):
     """Everything that seeded play returns, and the keys of `info` that were included."""
-    options = {key: OBJECTS.get(value, value) for key, value in options.items()}
+    options = {key: OBJECTS.get(str(value), value) for key, value in options.items()}
     envs, digest, seen = gym.make_vec(env_id, 2, **options), hashlib.sha256(), set()
     _, info = envs.reset(seed=0)
     for step in range(60 if "target" in options else 160):
@@ -170,6 +174,8 @@ def store_files(folder):
     instance = make_workload(horizon=4).draw(1)
     for name in ("instance.json", "instance.csv"):
         save_instance(instance, folder / name)
+        save_instance(instance.with_forecast(instance.take([0, 1])), folder / f"forecast-{name}")
+    pktsched_baselines.Curve("surge", [0, 10], [0.8, 0.9]).save(folder / "curve.json")
     results = compare({"A": ["mg", "edf"], "mg": "mg"}, episodes=2, horizon=24)
     results.save(folder / "results.json")
     trained = pktsched_agents.train(steps=20_000, width=8, out=folder / "scheduler")
@@ -182,7 +188,11 @@ def store_files(folder):
     schedulers = {name: make_scheduler(name) for name in ("mg", "plan-m", "mg-tuned", "rmix")}
     schedulers.update(trained=trained, function=make_scheduler(heaviest))
     schedulers.update(shielded=pktsched_gym.shielded("edf"), best=make_scheduler("best-online"))
+    schedulers.update({name: make_scheduler(name) for name in ("lap", "planner")})
+    schedulers.update(policy=OBJECTS["<policy>"], phi=make_scheduler("edf:shield=phi"))
+    others = {"workload": ["surge", "echo-1"], "forecast_error": 0.5}, {"instances": [instance]}
     objects = {
+        "more workloads": [(x, x.draw(1)) for x in (make_workload(**each) for each in others)],
         "instance": instance,
         "schedule": pktsched_gym.offline_optimum(instance),
         "setting": pktsched_gym.Setting("agreeable-value"),
@@ -221,4 +231,6 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    import pin_release  # so that pickles name this module, and not __main__
+
+    pin_release.main()

@@ -14,7 +14,7 @@ from gymnasium.envs.registration import EnvSpec
 
 import pin_release
 from pktsched_agents import attack
-from pktsched_baselines import compare, load_results, verify
+from pktsched_baselines import compare, load_curve, load_results, verify
 from pktsched_gym import load_instance, make_workload, offline_optimum
 from support import ADVERSARY, SCHEDULER
 
@@ -29,11 +29,11 @@ each_release = pytest.mark.parametrize("release", PINNED, ids=lambda folder: fol
 
 
 def each_pinned(part):
-    rows = [
-        row
+    rows = {
+        repr(row): row  # what releases agree on is checked once
         for pinned in PINNED.values()
         for row in (pinned[part].items() if isinstance(pinned[part], dict) else pinned[part])
-    ]
+    }.values()
     return pytest.mark.parametrize("row", rows, ids=lambda row: str(row[row[0].count("/")]))
 
 
@@ -82,6 +82,9 @@ def test_schedulers_keep_their_shares(row):
 def test_stored_files_open(release):
     for name in ("instance.json", "instance.csv"):
         assert load_instance(release / name) == make_workload(horizon=4).draw(1)
+    for path in release.glob("forecast-instance.*"):
+        assert load_instance(path).forecast == load_instance(path).take([0, 1])
+    assert all(load_curve(path).shares == [0.8, 0.9] for path in release.glob("curve.json"))
     again = compare({"A": ["mg", "edf"], "mg": "mg"}, episodes=2, horizon=24)
     assert load_results(release / "results.json").summaries == again.summaries
     shares = pin_release.shares(f"learned:path={release / 'scheduler'}")
@@ -98,6 +101,8 @@ def test_pickles_open(release):
     assert old["setting"].holds(old["workloads"][1].draw(0))
     assert old["workloads"][0].draw(3) == make_workload("bursty").draw(3)
     assert gym.make(SCHEDULER, workload=old["workloads"][0]).reset(seed=0)[0].any()
+    for workload, drawn in old.get("more workloads", ()):
+        assert (workload.draw(1), workload.draw(1).forecast) == (drawn, drawn.forecast)
     assert str(old["results"]) == str(load_results(release / "results.json"))
     assert old["certificate"] == verify(instance)
     assert old["attack"].to_dict()["ratio"] == verify(old["attack"].instance).ratio
