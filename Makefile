@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet
 # A plain `torch` can fetch several GB of CUDA libraries.
 TORCH ?= torch==2.13.0
 LOWEST_TORCH ?= torch==2.4.0
-EXTRAS ?= agents,plot,cluster,formats,test,lint,docs
+EXTRAS ?= agents,plot,cluster,formats,minari,test,lint,docs
 
 .PHONY: demo test lint types imports pytest test-3.10 test-3.13 test-gymnasium-1.1 test-lowest test-install \
 	recipes docs bench suite reference agents

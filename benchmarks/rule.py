@@ -59,7 +59,7 @@ def train(design: str, seed: int) -> PointingPolicy:
             keep[unused] = 0
             weights.data *= keep
             weights.register_hook(keep.mul)
-        teach(student, state)
+        max(teach(student, state))
         student.settle()
     return student.policy
 

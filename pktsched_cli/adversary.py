@@ -33,7 +33,9 @@ def adversary(
         bool, Option("--controls", help="Also run ppo and random, for as many episodes.")
     ] = False,
     agent: Annotated[str | None, Option(help="The folder learn saves and trained loads.")] = None,
-    max_slack: Annotated[int | None, Option(help="Default: half the packets.")] = None,
+    max_slack: Annotated[
+        int | None, Option(help="Default: half the packets. A far deadline is allowed too.")
+    ] = None,
     value_step: Annotated[float | None, Option(help="The ratio between value levels.")] = None,
     value_levels: Annotated[int | None, Option(help="Default: 24.")] = None,
     workers: shared.Workers = 1,
@@ -100,9 +102,14 @@ def verify(
 
 
 def _run_text(result: Any) -> str:
+    before = (
+        f"about {result.grid_ratio:.2f}"
+        if result.certificate.is_estimate
+        else f"{result.grid_ratio:.6f}"
+    )
     text = (
-        f"{result.method}, seed {result.seed}: found {result.ratio:.6f} after polish, "
-        f"{result.grid_ratio:.6f} before ({result.episodes:,} episodes, {result.seconds:.1f} s)."
+        f"{result.method}, seed {result.seed}: found {result.certificate.ratio_text()} "
+        f"after polish, {before} before ({result.episodes:,} episodes, {result.seconds:.1f} s)."
     )
     if own := result.details.get("frozen_policy"):
         text += (
@@ -114,16 +121,12 @@ def _run_text(result: Any) -> str:
 
 def _certificate_text(certificate: Any) -> str:
     data = certificate.to_dict()
-    exact = (
-        f" ± {certificate.ratio_error:.6f}"
-        if certificate.samples > 1
-        else f" = {data['exact_ratio']}"
-    )
+    exact = f" = {data['exact_ratio']}, {'' if data['exceeds_phi'] else 'not '}above φ"
     lines = [
         f"Target    {certificate.target}",
         f"ALG       {data['value']:.15g}",
         f"OPT       {data['optimum']:.15g}",
-        f"Ratio     {certificate.ratio:.6f}{exact}, {'' if data['exceeds_phi'] else 'not '}above φ",
+        f"Ratio     {certificate.ratio_text()}{'' if certificate.is_estimate else exact}",
         f"Settings  {', '.join(certificate.settings)}",
         f"Literal   {', '.join(certificate.literal_settings)}",
         *certificate.notes,

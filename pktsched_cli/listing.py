@@ -12,12 +12,13 @@ from pktsched_cli.output import emit
 def list_names(form: shared.FormatOption = Format.table) -> None:
     """The schedulers, with their guarantees and sources; the workloads; and the settings."""
     from pktsched_gym import SETTINGS, Setting, scheduler_names
+    from pktsched_gym.schedulers.registry import summary_of
     from pktsched_gym.workloads.registry import WORKLOADS
 
     data: dict[str, list[dict[str, Any]]] = {
         "schedulers": [_scheduler(name) for name in scheduler_names()],
         "workloads": [
-            {"name": name, "summary": inspect.getdoc(build), "parameters": _defaults(build)}
+            {"name": name, "summary": summary_of(build), "parameters": _defaults(build)}
             for name, build in WORKLOADS.items()
         ],
         "settings": [{"name": name, "summary": Setting(name).describe()} for name in SETTINGS],
@@ -32,7 +33,8 @@ def list_names(form: shared.FormatOption = Format.table) -> None:
             keys = "parameters", "guarantee", "setting", "source"
             lines += [f"      {key}: {more[key]}" for key in keys if more.get(key)]
     lines.append(
-        "\nEvery scheduler also takes shield=true, for a ratio of 2, or shield=phi, for φ."
+        "\nEvery scheduler also takes shield=true, for a ratio of 2, or shield=phi,"
+        "\nfor φ if our PlanM is the published one."
     )
     emit(form, "list", data, "\n".join(lines).lstrip() + "\n")
 

@@ -41,6 +41,26 @@ def check(source, folder):
     print(f"{folder.name}: compare, adversary and paper work")
 
 
+USES = {  # of each extra but `agents`, which would download torch
+    "plot": "compare('mg', episodes=2).plot('a.png')",
+    "pandas": "compare('mg', episodes=2).to_pandas()",
+    "formats": f"load_trace('{ROOT}/tests/files/three.pcap.zst')",
+    "minari": "record_dataset('a/mg-v0', gym.make('PktSched/Scheduler-v0'), 'mg', 1)[0]",
+    "pettingzoo": "from pktsched_gym import duel_v0; duel_v0.env().reset()",
+    "cluster": "compare('mg', episodes=2, workers=2)",
+}
+
+
+def check_extra(wheel, extra, folder):
+    folder.mkdir()
+    run(sys.executable, "-m", "venv", "env", cwd=folder)
+    run("env/bin/pip", "install", "--quiet", f"{wheel}[{extra}]", cwd=folder)
+    start = "import os; os.environ['MINARI_DATASETS_PATH'] = 'store'; import gymnasium as gym"
+    names = "from pktsched_gym import *; from pktsched_baselines import *"
+    run("env/bin/python", "-c", f"{start}; {names}; {USES[extra]}", cwd=folder)
+    print(f"{extra}: it works alone")
+
+
 def main():
     with tempfile.TemporaryDirectory() as scratch:
         run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", ROOT, cwd=scratch)
@@ -48,6 +68,8 @@ def main():
         assert sum(name.endswith("/py.typed") for name in zipfile.ZipFile(wheel).namelist()) == 4
         check(wheel, Path(scratch, "wheel"))
         check(f"git+{ROOT.as_uri()}", Path(scratch, "git"))
+        for extra in USES:
+            check_extra(wheel, extra, Path(scratch, extra))
 
 
 if __name__ == "__main__":

@@ -229,3 +229,24 @@ def test_the_compiled_network_plays_as_the_numpy_one(spec):
         scheduler.play(batch, np.zeros(8, np.uint64))
     assert np.array_equal(*(batch.packets["sent"] for batch in batches))
     assert compiled.hidden_steps == plain.hidden_steps
+
+
+def test_weights_changed_after_a_first_run_take_effect():
+
+    def turned(agent):
+        agent.policy.weights["score.weight"] *= -1
+        return agent
+
+    def share(agent):
+        return compare({"a": agent}, episodes=5)["a"]["share"]
+
+    used = make_scheduler("learned")
+    share(used)
+    assert share(turned(used)) == share(turned(make_scheduler("learned")))
+
+
+def test_results_record_the_weights_that_played():
+    agent = make_scheduler("learned")
+    stored = agent.parameters["weights"]
+    agent.policy.weights["score.bias"] += 1
+    assert compare({"a": agent}, episodes=1)["a"]["parameters"][0]["weights"] != stored

@@ -64,7 +64,8 @@ from pktsched_gym import PHI, offline_optimum, scheduler_names, simulate, stairc
 from support import ADVERSARY, SCHEDULER
 
 more = "planner:futures=informed,samples=2", "planner:futures=forecast", "edf:shield=phi"
-names = [x.replace("planner", "planner:samples=2") for x in scheduler_names() if x != "mg-tuned"]
+more += "planner:samples=2", "best-online:on=two-bounded", "best-online:on=echo-1"
+names = [x for x in scheduler_names() if x not in ("mg-tuned", "planner", "best-online")]
 results = compare([*names, *more], ["bursty", "surge", "echo-1"], 1, horizon=10, forecast_error=0.5)
 seen = {{"timing": True, "history": 3, "hindsight": True, "shield": PHI, "order": "shuffled"}}
 print(json.dumps([

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from captures import ethernet, pcap
+from harness import run_command
 from pktsched_cli.main import run
 from pktsched_gym import load_instance, scheduler_names
 
@@ -120,3 +121,9 @@ def test_list(pktsched):
 )
 def test_bad_input_exits_with_2(pktsched, line, cause):
     assert cause in pktsched(line, 2)
+
+
+def test_list_prints_no_python_docstrings():
+    printed = run_command("list").stdout
+    assert "staircase" in printed
+    assert ">>>" not in printed and "Args:" not in printed

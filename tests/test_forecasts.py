@@ -68,11 +68,20 @@ def test_a_users_own_forecast_follows_a_traces_segments():
     ]
 
 
+def canonical_times(instance):
+    """When the optimum sends each packet: by earliest deadline, and then heaviest first."""
+    rows, times = instance.rows(), np.zeros(len(instance), int)
+    left = set(np.flatnonzero(offline_optimum(instance).send_time))
+    for now in range(1, instance.deadline.max() + 1):
+        if ready := [i for i in left if rows[i][0] <= now]:
+            left.remove(i := min(ready, key=lambda i: (rows[i][1], -rows[i][2])))
+            times[i] = now
+    return times
+
+
 def plain_lap(forecast, rho):
-    """The rule as docs/baselines.md states it, for values without ties."""
-    predicted = dict(
-        zip(offline_optimum(forecast).send_time.tolist(), forecast.rows(), strict=True)
-    )
+    """The rule as docs/forecasts.md states it, for values without ties."""
+    predicted = dict(zip(canonical_times(forecast).tolist(), forecast.rows(), strict=True))
     seen, sent, fallback = {}, [], [None]
 
     def choose(buffer):
@@ -86,7 +95,7 @@ def plain_lap(forecast, rho):
         )
         seen.update(zip(buffer.id.tolist(), rows, strict=True))
         so_far, p = instance_of(*seen.values()), predicted.get(buffer.time)
-        times = offline_optimum(so_far).send_time
+        times = canonical_times(so_far)
         if (
             p in rows
             and so_far.value[(times > 0) & (times <= buffer.time)].sum()
@@ -139,3 +148,27 @@ def test_a_perfect_forecast_pays_and_a_useless_one_does_not():
     useless = compare(names, "coin", 300, forecast_error=1)
     assert all(useless[name]["share"] < 0.856 and not useless[name]["leaks"] for name in names)
     assert "these instances have none" in str(compare("lap", episodes=1))
+
+
+def test_lap_is_optimal_with_a_perfect_forecast():
+    rows = [(1, 3, 39), (1, 5, 5), (1, 6, 73), (1, 4, 90), (1, 4, 61), (3, 6, 78), (4, 5, 9)]
+    rows += [(4, 5, 17)]
+    instance = instance_of(*rows).with_forecast(instance_of(*rows))
+    assert simulate("lap", instance).value == offline_optimum(instance).value
+
+
+@pytest.mark.parametrize("shape", [{}, {"huge": True}, {"packets": 300, "steps": 3, "slack": 200}])
+def test_lap_has_a_ratio_of_1_with_any_perfect_forecast(shape):
+    rng = np.random.default_rng(0)
+    for instance in random_instances(10 if "steps" in shape else 600, **shape):
+        perfect = instance.with_forecast(instance.take(rng.permutation(len(instance))))
+        best = offline_optimum(instance).value
+        assert simulate("lap:rho=1", perfect).value == pytest.approx(best, rel=1e-12)
+
+
+@pytest.mark.parametrize("horizon", [None, 7])
+@pytest.mark.parametrize("part", ["all", "train", "test"])
+def test_a_perfect_forecast_stays_perfect_in_every_part_of_a_trace(part, horizon):
+    instance = make_workload(horizon=40).draw(0)
+    for episode in Trace("t", instance.with_forecast(instance)).episodes(horizon, part):
+        assert episode.forecast == episode

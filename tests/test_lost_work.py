@@ -24,8 +24,10 @@ from pktsched_baselines import compare, load_results, verify
 from pktsched_gym import (
     PktSchedError,
     load_instance,
+    save_instance,
+    staircase,
 )
-from support import ADVERSARY, SCHEDULER
+from support import ADVERSARY, SCHEDULER, instance_of
 from test_cli import pktsched  # noqa: F401
 
 
@@ -214,3 +216,33 @@ def test_mistakes_in_python_get_our_error():
         envs.step([0, [1]])
     results = compare("mg", episodes=2)
     assert "mg" in results and "edf" not in results
+
+
+def test_a_second_attack_does_not_lose_a_better_instance():
+    save_instance(staircase(8), "worst.csv")
+    run_command(
+        "adversary", "--target", "mg", "--packets", 17, "--episodes", 50, "--out", "worst.csv"
+    )
+    assert max(verify(load_instance(path), "mg").ratio for path in Path().glob("*.csv")) > 1.88
+
+
+def test_an_earlier_instance_is_copied_only_until_it_is_beaten():
+    def copies(attempt):
+        attempt.offer(instance_of((1, 1, 1), (1, 2, 2)))
+        assert [load_instance(x) for x in Path().glob("*.replaced-*")] == [instance_of((1, 1, 1))]
+
+    save_instance(instance_of((1, 1, 1)), "worst.json")
+    pktsched_agents.attack(method=copies, out="worst.json")
+    assert [path.name for path in Path().iterdir()] == ["worst.json"]
+
+
+def test_the_learner_saves_its_policy_as_it_goes(sb3):
+    def kill(done, ratio):
+        if Path("A/agent.json").exists():
+            raise SystemExit
+
+    with pytest.raises(SystemExit):
+        pktsched_agents.attack(
+            method="learn", packets=3, episodes=10**5, agent="A", on_progress=kill
+        )
+    assert pktsched_agents.attack(method="trained", agent="A", episodes=1).ratio > 1.6

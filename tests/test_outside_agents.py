@@ -12,6 +12,7 @@ from harness import (
     TINY_MODEL,
     episode_values,
     recorded_parameters,
+    right_or_said,
 )
 from pktsched_baselines import compare
 from pktsched_gym import (
@@ -183,3 +184,59 @@ def test_a_wrapper_sees_the_time_and_no_reward():
     )
     with pytest.raises(PktSchedError, match="ends episodes early"):
         simulate(cut, INSTANCES[0])
+
+
+def test_a_trained_dqn_is_scored(sb3):
+    from stable_baselines3 import DQN
+
+    model = DQN("MlpPolicy", gym.make(SCHEDULER), learning_starts=10, buffer_size=500, seed=0)
+    model.learn(60).save("dqn")
+    assert 0 <= compare({"dqn": DQN.load("dqn")}, episodes=2)["dqn"]["share"] <= 1
+    assert 0 <= compare({"dqn": model}, episodes=2)["dqn"]["share"] <= 1
+
+
+def test_a_policy_taken_from_its_normalised_model_is_not_scored_raw(sb3):
+    from sb3_contrib import MaskablePPO
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    env = VecNormalize(pktsched_agents.make_sb3_vec_env(n_envs=8))
+    model = MaskablePPO("MlpPolicy", env, n_steps=32, batch_size=64, seed=0).learn(256)
+    true = compare({"a": from_model(model)}, episodes=10)["a"]["share"]
+    right_or_said(lambda: compare({"a": model.policy}, episodes=10)["a"]["share"], true.__eq__)
+
+
+OFF_POLICY = {"learning_starts": 8, "buffer_size": 100}
+ALGORITHMS = {
+    "A2C": {},
+    "ARS": {"n_delta": 2, "zero_policy": False},
+    "DQN": OFF_POLICY,
+    "MaskablePPO": TINY_MODEL,
+    "PPO": TINY_MODEL,
+    "QRDQN": {**OFF_POLICY, "policy_kwargs": {"n_quantiles": 4}},
+    "RecurrentPPO": {**TINY_MODEL, "policy_kwargs": {"lstm_hidden_size": 8}},
+    "TRPO": TINY_MODEL,
+}
+
+
+@pytest.mark.filterwarnings("error::pktsched_gym.PktSchedWarning")
+@pytest.mark.parametrize("is_normalised", [False, True])
+@pytest.mark.parametrize("name", ALGORITHMS)
+def test_every_algorithm_is_scored_as_it_plays(sb3, sb3_contrib, name, is_normalised):
+    kind = getattr(sb3, name, None) or getattr(sb3_contrib, name)
+    env = pktsched_agents.make_sb3_vec_env(n_envs=1 if name == "ARS" else 2, horizon=8, window=3)
+    env = sb3.common.vec_env.VecNormalize(env) if is_normalised else env
+    policy = "MlpLstmPolicy" if name == "RecurrentPPO" else "MlpPolicy"
+    model = kind(policy, env, **{**ALGORITHMS[name], "seed": 0})
+    loaded, given = reloaded(model), env if is_normalised else False
+    expected = by_hand(model, gym.make(SCHEDULER, window=3), *[env.normalize_obs] if given else [])
+    assert scored(model) == scored(from_model(model.policy, vec_normalize=given)) == expected
+    with pytest.warns(PktSchedWarning, match="VecNormalize"):
+        from_model(model.policy)
+    if is_normalised:
+        with pytest.raises(PktSchedError, match="normalised"):
+            from_model(loaded)
+        loaded = from_model(loaded, vec_normalize=env)
+    else:
+        with pytest.raises(PktSchedError, match="not trained behind"):
+            from_model(loaded, vec_normalize=sb3.common.vec_env.VecNormalize(env))
+    assert scored(loaded) == expected

@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 from scipy.stats import mannwhitneyu, trim_mean
 
+from harness import right_or_said
 from pktsched_baselines import Curve, Results, compare, load_curve, load_results, plot_curves
 from pktsched_baselines.comparison.curves import band
 from pktsched_baselines.comparison.data import Case, Entry
 from pktsched_baselines.comparison.statistics import interval
-from pktsched_gym import PktSchedError, from_policy
-from support import SCHEDULER
+from pktsched_gym import PktSchedError, PktSchedWarning, from_policy, staircase
+from support import ROOT, SCHEDULER, heaviest
 
 CENTRES = np.array([0.0, 0.1, 0.35, 0.5, 0.55, 0.7, 0.8, 0.95, 1.0])
 
@@ -145,3 +146,39 @@ def test_a_callback_records_a_curve_behind_normalisation(tmp_path):
     (axes,) = plot_curves({"ppo": [callback.curve]}).axes
     assert list(axes.lines[0].get_ydata()) == callback.curve.shares
     assert gym.make(SCHEDULER).unwrapped.workload.name == axes.get_title()
+
+
+def test_merge_keeps_two_agents_that_happen_to_play_alike():
+    first = compare({"a": lambda buffer: buffer.value.argmax()}, episodes=3)
+    second = compare({"a": lambda buffer: (-buffer.value).argmin()}, episodes=3)
+    right_or_said(lambda: first.merge(second), lambda both: len(both.to_pandas()) == 6)
+
+
+@pytest.mark.filterwarnings("error")
+def test_merge_counts_the_very_same_scheduler_once():
+    compare(["mg", "learned", heaviest], episodes=3).save("first.json")
+    merged = load_results("first.json").merge(compare(["mg", "learned", heaviest], episodes=3))
+    assert [merged[name]["runs"] for name in merged] == [1, 1, 1]
+
+
+def test_merge_refuses_the_same_packets_with_other_forecasts():
+    first, second = (
+        compare({name: "lap"}, instances=[staircase(3).with_forecast(staircase(depth))])
+        for name, depth in (("a", 2), ("b", 3))
+    )
+    with pytest.raises(PktSchedError, match="different instances"):
+        first.merge(second)
+
+
+def test_merge_says_what_older_results_cannot_show():
+    old = load_results(ROOT / "tests" / "stored" / "results-v1.json")
+    with pytest.warns(PktSchedWarning, match="same forecasts|counts once") as said:
+        assert old.merge(compare("mg", episodes=2, horizon=24))["mg"]["runs"] == 1
+    assert len(said) == 2
+
+
+def test_a_suites_profile_is_of_the_scores_of_tasks_and_runs():
+    results = compare({"a": ["mg", "edf"]}, ["surge", "echo-1", "coin"], suite="v2")
+    scores = sorted(x for case in results.scored for x in case.scores("a").mean(axis=1))
+    x, y = results.plot(kind="profile").axes[0].lines[0].get_data()
+    assert (list(x[1:-1]), list(y[:-1])) == (scores, [1, 0.75, 0.5, 0.25, 0])

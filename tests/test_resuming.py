@@ -1,7 +1,10 @@
 """Sweeps, checkpoints and clusters."""
 
 import importlib.util
+import itertools
 import sys
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,6 +21,7 @@ from harness import (
 )
 from pktsched_baselines import compare
 from pktsched_gym import (
+    Instance,
     PktSchedError,
     from_policy,
     shielded,
@@ -166,3 +170,77 @@ def test_a_policy_that_draws_without_saying_so_ignores_its_batch():
 
     few, many = (compare({"it": from_policy(Quiet())}, episodes=n, horizon=16) for n in (2, 4))
     assert episode_values(few, "it") == episode_values(many, "it")[:2]
+
+
+def test_a_checkpoint_is_not_reused_after_a_modules_global_has_changed(tmp_path, monkeypatch):
+    Path("tunable.py").write_text(
+        "SIGN = 1\ndef choose(buffer):\n    return (SIGN * buffer.value).argmax()\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    tunable = importlib.import_module("tunable")
+
+    def share(**more):
+        return compare({"a": tunable.choose}, episodes=4, **more)["a"]["share"]
+
+    def interrupt(results):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        share(checkpoint="kept", on_finish=interrupt)
+    tunable.SIGN = -1
+    assert share(checkpoint="kept") == share()
+
+
+def test_train_notices_another_workload_in_a_finished_folder(sb3):
+
+    def traffic(slack):
+        return lambda rng: Instance(np.arange(1, 33), np.arange(1, 33) + slack, rng.random(32) + 1)
+
+    pktsched_agents.train(workload=traffic(1), steps=2000, out="agent")
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        try:
+            pktsched_agents.train(workload=traffic(5), steps=2000, out="agent")
+        except PktSchedError:
+            return
+    assert any("workload" in str(warning.message) for warning in said)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import config\ndef choose(b): return config.ROW",
+        "def choose(b):\n    from config import ROW\n    return ROW",
+        "import config, functools\n@functools.wraps(max)\ndef choose(b): return config.ROW",
+        "import config, functools\nrow = functools.cache(lambda b: config.ROW)\nchoose = row",
+        "import config\nclass Mine:\n    @property\n    def row(self): return config.ROW\n"
+        "choose = Mine()",
+    ],
+)
+def test_a_fingerprint_follows_a_modules_attributes(code, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    for name, text in (("config", "ROW = 0"), ("own_choice", code)):
+        write(tmp_path / f"{name}.py", text)
+        monkeypatch.delitem(sys.modules, name, raising=False)
+    config, own = map(importlib.import_module, ("config", "own_choice"))
+    first, again = fingerprint(own.choose), fingerprint(own.choose)
+    config.ROW = 1
+    assert first == again and len({None, first, fingerprint(own.choose)}) == 3
+
+
+def test_a_checkpoint_is_not_reused_after_a_file_that_the_code_reads_has_changed(tmp_path):
+    def choose(buffer):
+        with open("sign") as file:
+            return (int(file.read()) * buffer.value).argmax()
+
+    Path("sign").write_text("1")
+    interrupt_halfway([choose], tmp_path / "kept")
+    Path("sign").write_text("-1")
+    resumed = compare([choose], checkpoint=tmp_path / "kept", **SIX_BATCHES)
+    assert resumed.to_csv() == compare([choose], **SIX_BATCHES).to_csv()
+
+
+def test_what_cannot_be_compared_is_not_kept(tmp_path, caplog):
+    zeros = (0 for _ in itertools.count())
+    interrupt_halfway([lambda buffer: next(zeros)], tmp_path / "kept")
+    assert "cannot be compared" in caplog.text and not list(tmp_path.rglob("*.json"))

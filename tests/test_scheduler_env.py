@@ -8,6 +8,8 @@ from pktsched_gym import (
     PHI,
     Instance,
     PktSchedError,
+    PktSchedWarning,
+    SchedulerEnv,
     decode_observation,
     drive,
     make_workload,
@@ -16,7 +18,7 @@ from pktsched_gym import (
 )
 from pktsched_gym.drawing.schedule import regrets_of
 from pktsched_gym.envs import scheduler_engine
-from support import SCHEDULER, instance_of, legal_actions, play, random_instances
+from support import SCHEDULER, instance_of, legal_actions, lightest, play, random_instances
 
 
 def true_regrets(rows, sent, now):
@@ -212,3 +214,29 @@ def test_kernels_compile_once_whatever_the_options(monkeypatch):
     for options in ({}, {"hindsight": True, "features": "raw"}, {"workload": "staircase"}, more):
         play(gym.make(SCHEDULER, **options), np.random.default_rng(0), seed=2**100)
     assert len(signatures) == 1
+
+
+def test_one_far_deadline_does_not_make_a_long_instance_overloaded():
+    release = np.arange(1, 100_002)
+    deadline = np.append(10**6, release[1:] + 1)
+    gym.make(SCHEDULER, instances=[Instance(release, deadline, np.ones(len(release)))]).reset()
+
+
+def test_regrets_are_exact_around_the_deadlines_that_cannot_bind():
+    rng, env = np.random.default_rng(0), SchedulerEnv(hindsight=True, order="arrival")
+    for instance in random_instances(200, seed=4, packets=8, steps=4, slack=3):
+        edge = instance.release.max() + len(instance) + rng.integers(-2, 2, len(instance))
+        deadline = np.where(rng.random(len(instance)) < 0.5, instance.deadline, edge.clip(min=4))
+        rows = Instance(instance.release, deadline, instance.value).rows()
+        sent, info = set(), env.reset(options={"instance": instance_of(*rows)})[1]
+        while "share" not in info:
+            pending, expected = true_regrets(rows, sent, info["time"])
+            assert info["regrets"][: len(expected)] == pytest.approx(expected, abs=1e-9)
+            action = len(pending) if rng.random() < 0.6 else rng.integers(len(pending))
+            sent.update(pending[action : action + 1])
+            info = env.step(action)[4]
+
+
+def test_drive_says_when_it_sends_another_packet():
+    with pytest.warns(PktSchedWarning, match="hidden packet"):
+        list(drive(SchedulerEnv(window=1, horizon=8), lightest, seed=0))

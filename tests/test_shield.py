@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 
 import worst_policy
+from harness import right_or_said
 from pktsched_agents import attack
 from pktsched_baselines import verify
 from pktsched_baselines.paper.candidates import WITNESSES
 from pktsched_gym import (
     PHI,
     PktSchedError,
+    drive,
     from_policy,
     load_instance,
     make_scheduler,
@@ -205,3 +207,12 @@ def test_the_adversarys_growing_runs_equal_whole_runs(target):
 def test_a_ratio_below_phi_is_refused(ratio):
     with pytest.raises(PktSchedError, match="φ"):
         shielded("mg", ratio=ratio)
+
+
+def test_drive_keeps_the_schedulers_own_stronger_shield():
+    instance = instance_of((1, 1, 100), (1, 2, 101))
+    env = gym.make(SCHEDULER, instances=[instance], shield=True)
+    right_or_said(
+        lambda: list(drive(env, "greedy:shield=phi", seed=0))[-1].info["value"],
+        lambda value: value == simulate("greedy:shield=phi", instance).value,
+    )

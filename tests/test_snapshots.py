@@ -1,6 +1,7 @@
 """`get_state` and `set_state`, and futures that are drawn again."""
 
 import copy
+import itertools
 import pickle
 from pathlib import Path
 
@@ -10,7 +11,15 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 import model
-from pktsched_gym import PHI, AdversaryEnv, PktSchedError, SchedulerEnv, make_workload, staircase
+from pktsched_gym import (
+    PHI,
+    AdversaryEnv,
+    PktSchedError,
+    PktSchedWarning,
+    SchedulerEnv,
+    make_workload,
+    staircase,
+)
 from support import ADVERSARY, SCHEDULER, heaviest
 
 
@@ -209,3 +218,33 @@ def test_an_adversary_has_no_future_to_draw():
     env.reset()
     with pytest.raises(PktSchedError, match="Scheduler-v0"):
         env.set_state(env.get_state(), future_seed=1)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({"forecast_error": 0.0}, {"forecast_error": 1.0}),
+        ({"instances": [staircase(2)]}, {"instances": [staircase(3)]}),
+    ],
+)
+def test_a_state_of_another_workload_with_the_same_name_is_refused(first, second):
+    one, other = (gym.make(SCHEDULER, **options).unwrapped for options in (first, second))
+    one.reset(seed=0)
+    other.reset(seed=0)
+    with pytest.raises(PktSchedError):
+        other.set_state(one.get_state())
+
+
+def test_a_pickled_state_tells_targets_of_one_name_apart():
+    first, second = AdversaryEnv(lambda buffer: 0), AdversaryEnv(lambda buffer: buffer.plan[0])
+    first.reset()
+    with pytest.raises(PktSchedError, match="set the target"):
+        second.set_state(pickle.loads(pickle.dumps(first.get_state())))
+
+
+def test_a_workload_that_cannot_be_compared_gets_a_warning():
+    depths = (2 for _ in itertools.count())
+    first, second = (SchedulerEnv(lambda rng: staircase(next(depths))) for _ in range(2))
+    first.reset()
+    with pytest.warns(PktSchedWarning, match="cannot be compared"):
+        second.set_state(first.get_state())

@@ -10,9 +10,17 @@ import numpy as np
 import pytest
 
 import model
+from harness import right_or_said
 from pktsched_baselines import compare, suite_instances
 from pktsched_baselines.comparison.suite import ANCHORS
-from pktsched_gym import Instance, PktSchedError, decode_observation, make_workload, simulate
+from pktsched_gym import (
+    Instance,
+    PktSchedError,
+    PktSchedWarning,
+    decode_observation,
+    make_workload,
+    simulate,
+)
 from pktsched_gym.model.instance import changed
 from pktsched_gym.workloads.drawn import Origin
 from support import SCHEDULER, instance_of, legal_actions, play, random_instances
@@ -269,3 +277,18 @@ def test_learned_memory_uses_the_past_and_no_more():
     echo, shift, coin = (rows[0] for rows in results.summaries)
     assert min(echo["score"], shift["score"]) > 0.7
     assert coin["share_interval"][0] < (2 + math.sqrt(2)) / 4 < coin["share_interval"][1]
+
+
+def test_best_online_is_not_silently_another_policy():
+    instances = suite_instances("v2", "test")["echo-8"][:50]
+    right_or_said(
+        lambda: compare(["best-online"], instances=instances),
+        lambda results: results["best-online"]["share"] > 0.96,
+    )
+
+
+def test_best_online_says_where_it_is_not_solved():
+    with pytest.warns(PktSchedWarning, match="not solved for uniform"):
+        assert "no ceiling" in str(compare("best-online", episodes=1))
+    with pytest.warns(PktSchedWarning, match="not solved"):
+        simulate("best-online", make_workload("echo-1").draw(0))

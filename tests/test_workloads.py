@@ -1,7 +1,9 @@
 """Workloads, settings and the known hard instances."""
 
 import itertools
+import json
 import math
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -123,3 +125,10 @@ def test_tight_families():
 @pytest.mark.parametrize("target", ["mg", "plan-m", "ew", "edf", "learned", heaviest])
 def test_the_phi_adversary_forces_phi(target):
     assert 1.6176 < verify(phi_adversary(target), target).ratio < math.inf
+
+
+def test_a_flow_declared_twice_is_refused():
+    flow = json.dumps({"arrivals": "poisson", "rate": 1, "slack": 1, "value": 1})
+    Path("flows.json").write_text(f'{{"voice": {flow}, "voice": {flow}}}')
+    with pytest.raises(PktSchedError, match="voice"):
+        gym.make(SCHEDULER, workload="flows:path=flows.json")

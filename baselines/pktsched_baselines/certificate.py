@@ -16,15 +16,21 @@ from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.instance import Instance, checked_instance
 from pktsched_gym.model.settings import settings_of
 from pktsched_gym.schedulers.base import Scheduler
+from pktsched_gym.schedulers.luck import hidden_luck
 from pktsched_gym.schedulers.registry import SchedulerLike, make_scheduler, simulate
 from pktsched_gym.support.checks import whole
-from pktsched_gym.support.errors import PktSchedError
+from pktsched_gym.support.errors import PktSchedError, PktSchedWarning
 from pktsched_gym.support.limits import MAX_VERIFIED_PACKETS, MAX_VERIFIED_STEPS
 from pktsched_gym.support.notebooks import html_table
 from pktsched_gym.support.options import ignored
 from pktsched_gym.support.seeds import derive_seed
 
 _SAMPLED_PACKETS = 500_000  # a randomised target runs about this many packets in all
+_ERRORS = 5
+
+
+class CertificateWarning(PktSchedWarning, RuntimeWarning):
+    """One of a certificate's `warnings`."""
 
 
 @dataclass(frozen=True)
@@ -61,32 +67,53 @@ class Certificate:
         is_finite = self.optimum < self.value * 10**300
         return float(self.optimum / self.value) if is_finite else math.inf
 
-    def exceeds(self, bound: float) -> bool:
-        """Whether OPT/ALG is above the bound, decided exactly. PHI and PHI + 1 mean φ and φ²."""
+    @property
+    def is_estimate(self) -> bool:
+        return self.samples > 1
+
+    def exceeds(self, bound: float | Fraction) -> bool | None:
+        """Whether OPT/ALG is above the bound, decided exactly. PHI and PHI + 1 mean φ and φ².
+
+        An estimate that is within five standard errors of the bound gives None.
+        """
+        if self.is_estimate and self.value:
+            # Runs that all agree have no spread, and may still have missed a rare one.
+            error = max(self.ratio_error, self.ratio / self.samples)
+            if abs(self.ratio - float(bound)) <= _ERRORS * error:
+                return None
         exact = golden.parameter(bound)
         return exact is not None and exact * self.value < self.optimum
 
     def __getitem__(self, key: str) -> Any:
         return self.to_dict()[key]
 
+    def ratio_text(self) -> str:
+        """An estimate has its standard error, and no digits that are far below that."""
+        if not self.is_estimate:
+            return f"{self.ratio:.6f}"
+        return f"{self.ratio:.4f} ± {self.ratio_error:.4f} (an estimate)"
+
     def _repr_html_(self) -> str:
-        ratio = f"{self.ratio:.6f}" + f" ± {self.ratio_error:.2g}" * (self.samples > 1)
         value, optimum = (f"{float(x):.8g}" for x in (self.value, self.optimum))
-        row = self.target, value, optimum, ratio, ", ".join(self.settings)
+        row = self.target, value, optimum, self.ratio_text(), ", ".join(self.settings)
         header = "Scheduler", "ALG", "OPT", "Ratio", "Settings"
         return html_table(header, [row], *self.notes, *self.warnings)
 
     def to_dict(self) -> dict[str, Any]:
+        """For an estimate, the keys that would be exact are None."""
+        exact = {
+            "exact_value": _text(self.value),
+            "exact_ratio": _text(self.optimum / self.value) if self.value else "inf",
+            "exceeds_phi": self.exceeds(float(golden.PHI)),
+            "exceeds_phi2": self.exceeds(float(golden.PHI2)),
+        }
         return {
             **vars(self),
             "value": float(self.value),
             "optimum": float(self.optimum),
             "ratio": self.ratio,
-            "exact_value": _text(self.value),
             "exact_optimum": _text(self.optimum),
-            "exact_ratio": _text(self.optimum / self.value) if self.value else "inf",
-            "exceeds_phi": self.exceeds(float(golden.PHI)),
-            "exceeds_phi2": self.exceeds(float(golden.PHI2)),
+            **(dict.fromkeys(exact) if self.is_estimate else exact),
         }
 
 
@@ -122,7 +149,7 @@ def verify(
         checked_instance(instance), make_scheduler(target), samples, seed, reading
     )
     for warning in certificate.warnings:
-        warnings.warn(warning, RuntimeWarning, stacklevel=2)
+        warnings.warn(warning, CertificateWarning, stacklevel=2)
     return certificate
 
 
@@ -157,14 +184,16 @@ def certify(
     packets, rule = packets_with(instance, weights), exact_form(target)
     optimum = Fraction(sum(p.weight for p in optimal_set(packets)), unit)
     notes, cautions, runs, error = [], [], 1, 0.0
-    if target.randomized:
+    times = np.zeros(0) if target.randomized else simulate(target, instance).send_time
+    luck = hidden_luck(target, instance, is_patient=True)
+    if target.randomized or luck:
+        cautions += [luck] if luck else []
         runs = _runs(instance, target, samples)
         counts, error = _sample(instance, target, runs, seed)
         notes.append(f"ALG is the mean of {runs:,} runs, so the ratio is an estimate.")
     else:
         if samples is not None:
             ignored("samples", f"{target.name} is not randomised")
-        times = simulate(target, instance).send_time
         if rule is not None:
             sent = run(rule, packets, target.shield)
             exact_times = np.array([sent.get(i, 0) for i in range(len(instance))])

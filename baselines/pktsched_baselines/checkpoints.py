@@ -1,9 +1,9 @@
 """Keeping finished tasks, so that a rerun can skip them."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from pktsched_gym.support.errors import PktSchedError, remark, warn
 from pktsched_gym.support.files import (
@@ -22,20 +22,35 @@ from pktsched_gym.support.guards import holding
 _VERSION = 1
 
 
-class Checkpoints:
-    """A file for each task, named after its data and code, so that a stale one is never used."""
+class Resumable(Protocol):
+    def repeats(self, outcome: Any) -> bool:
+        """Whether a part of the task, run again, gives what the outcome has."""
 
-    def __init__(self, folder: Path | None, tasks: Sequence[Callable[[], Any]]) -> None:
-        self.files = (
-            [folder / f"{fingerprint((own_code(), task))}.json" for task in tasks] if folder else []
-        )
+
+class Checkpoints:
+    """A file for each task, named after its data and code.
+
+    No digest sees the files that code reads, so a part of each task is also run again.
+    """
+
+    def __init__(self, folder: Path | None, tasks: Sequence[Resumable]) -> None:
+        names = [fingerprint((own_code(), task)) for task in tasks if folder]
+        if None in names:
+            remark("No batch is kept: a scheduler or workload holds state that cannot be compared.")
+            folder, names = None, []
+        self.files = [folder / f"{name}.json" for name in names] if folder else []
         self.outcomes: dict[int, Any] = {}
         self._can_write = folder is not None
         for k, file in enumerate(self.files):
             with contextlib.suppress(PktSchedError, KeyError), open_input(file) as opened:
-                self.outcomes[k] = check_stamp(parse_json(opened), "checkpoint", _VERSION)[
-                    "outcome"
-                ]
+                outcome = check_stamp(parse_json(opened), "checkpoint", _VERSION)["outcome"]
+                if not tasks[k].repeats(outcome):
+                    remark(
+                        f"No batch in {folder} is reused: a part of one now gives another result."
+                    )
+                    self.outcomes = {}
+                    break
+                self.outcomes[k] = outcome
         if self.outcomes:
             remark(
                 f"Resumed from {folder}: {len(self.outcomes)} of {len(tasks)} batches are reused."
@@ -57,7 +72,7 @@ class Checkpoints:
 
 
 @contextlib.contextmanager
-def checkpoints(path: FilePath | None, tasks: Sequence[Callable[[], Any]]) -> Iterator[Checkpoints]:
+def checkpoints(path: FilePath | None, tasks: Sequence[Resumable]) -> Iterator[Checkpoints]:
     """The files go once the block has ended without an error."""
     folder = None if path is None else Path(path).expanduser()
     if folder is not None:

@@ -6,8 +6,9 @@ import numpy as np
 
 from pktsched_baselines.kernels import lap as lap_kernel
 from pktsched_baselines.kernels import planner as planner_kernel
+from pktsched_gym.kernels.optimum import send_optimal
 from pktsched_gym.kernels.records import record
-from pktsched_gym.model.batch import InstanceBatch, offline_optimum
+from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.instance import Instance, no_packets
 from pktsched_gym.schedulers.compiled import CompiledScheduler
 from pktsched_gym.schedulers.growing import Growing
@@ -103,7 +104,8 @@ class Lap(_WithSideInformation):
     def rule_for(self, instance: Instance) -> CompiledScheduler:
         batch = InstanceBatch.of([instance.forecast or no_packets()])
         if instance.forecast:
-            batch.packets["sent"] = offline_optimum(instance.forecast).send_time[batch.ids_of(0)]
+            batch.solve()
+            send_optimal(batch.packets, batch.scratch[1][0], True)
         schedule = batch.packets[batch.packets["sent"] > 0]
         schedule = schedule[np.argsort(schedule["sent"])]
         header = np.array([PHI, self.parameters["rho"], len(schedule)])

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.instance import Instance
 from pktsched_gym.schedulers.base import Scheduler, Tunable
 from pktsched_gym.schedulers.compiled import CompiledScheduler
+from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import real
-from pktsched_gym.support.errors import PktSchedError
+from pktsched_gym.support.errors import PktSchedError, warn
+from pktsched_gym.support.fingerprint import fingerprint
 from pktsched_gym.support.spec import PHI, PHI2
 from pktsched_gym.workloads.registry import make_workload
 
@@ -152,11 +155,29 @@ class BestOnline(CompiledScheduler):
             raise PktSchedError(f"on must be a two-bounded or an echo workload, not {on!r}")
 
     def fit(self, workload: Tunable) -> Scheduler:
-        fitted = self.changed()
-        return fitted if not self.is_fixed and fitted._adopt(workload) else self
+        if self.is_fixed:
+            return self
+        fitted = self.changed(is_fixed=True)
+        if not fitted._adopt(workload):
+            self._say_unsolved(workload.name)
+            fitted.parameters = {**self.parameters, "is_substitute": True}
+        return fitted
+
+    def play(self, batch: InstanceBatch, seeds: Array) -> Array:
+        origin = batch.given[0].origin if batch.given and not self.is_fixed else None
+        if origin and fingerprint(origin.traffic) != fingerprint(make_workload("two-bounded").laws):
+            self._say_unsolved("this instance")
+        return super().play(batch, seeds)
+
+    def _say_unsolved(self, what: str) -> None:
+        warn(
+            f"best-online is not solved for {what}, and plays as it would on two-bounded. If that "
+            "is an echo or a two-bounded workload, name it, as best-online:on=echo-8"
+        )
 
     def _adopt(self, workload: Tunable) -> bool:
-        recipe = None if workload.laws is None else workload.laws.recipe
+        laws = workload.laws or _common_laws(getattr(workload, "instances", None) or ())
+        recipe = None if laws is None else laws.recipe
         if recipe is None or recipe["law"][0] not in (LEVELS, ECHO):
             return False
         self.parameters = {"solved_for": workload.name}
@@ -172,3 +193,9 @@ class BestOnline(CompiledScheduler):
             )
             self.parameters["expected_value"] = float(table[0, 0])
         return True
+
+
+def _common_laws(instances: Sequence[Instance]) -> Any:
+    """The traffic that all the instances were drawn from, if they know it."""
+    laws = {id(x.origin and x.origin.traffic): x.origin and x.origin.traffic for x in instances}
+    return next(iter(laws.values())) if len(set(map(fingerprint, laws.values()))) == 1 else None

@@ -15,7 +15,7 @@ from pktsched_gym.drawing.figure import (
 )
 from pktsched_gym.drawing.scene import MAX_ROWS, STEPS_AHEAD, STEPS_BACK, Scene
 from pktsched_gym.kernels.replay import replay_regrets
-from pktsched_gym.model.batch import InstanceBatch, offline_optimum
+from pktsched_gym.model.batch import InstanceBatch, check_hindsight, offline_optimum
 from pktsched_gym.model.instance import Instance, Schedule, ratio_of
 from pktsched_gym.schedulers.registry import SchedulerLike, make_scheduler, simulate
 from pktsched_gym.support.arrays import Array
@@ -32,7 +32,7 @@ _GREY = "0.85"
 def regrets_of(instance: Instance, schedule: Schedule, first: int, steps: int) -> Array:
     """The exact regret of a schedule's action in each of some steps."""
     batch, regrets = InstanceBatch.of([instance]), np.zeros(steps)
-    batch.check_buffers()
+    check_hindsight(instance)
     replay_regrets(
         batch.packets, *batch.scratch, schedule.send_time[batch.ids_of(0)], first, regrets
     )

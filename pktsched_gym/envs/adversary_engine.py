@@ -8,8 +8,8 @@ import numpy as np
 
 from pktsched_gym.drawing.scene import Scene
 from pktsched_gym.envs.engine import Engine
-from pktsched_gym.envs.pool import Pool
-from pktsched_gym.envs.snapshots import Snapshot, Unpickled, restore
+from pktsched_gym.envs.pool import HeldPool, Pool
+from pktsched_gym.envs.snapshots import Snapshot, restore
 from pktsched_gym.kernels import output
 from pktsched_gym.kernels.game import (
     GAME,
@@ -27,7 +27,7 @@ from pktsched_gym.model.instance import Instance, cut_instances
 from pktsched_gym.model.settings import Setting
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import whole
-from pktsched_gym.support.errors import PktSchedError
+from pktsched_gym.support.errors import PktSchedError, warn
 from pktsched_gym.support.limits import MAX_GRID_VALUE, MAX_SAMPLES, MAX_TIME
 from pktsched_gym.support.options import ignored
 
@@ -36,7 +36,7 @@ _RUN_OVERHEAD = 16  # a run's own memory, in packets
 
 
 class AdversaryEngine(Engine):
-    """After each release, the target finishes the instance on a copy of its run.
+    """After each release, the target finishes the instance as it then is.
 
     It cannot see ahead, so that gives both its buffer now and the ALG if nothing more came.
     """
@@ -109,19 +109,16 @@ class AdversaryEngine(Engine):
         )
 
     def get_state(self) -> Snapshot:
-        objects = {"pool": Unpickled(self.pool), "targets": self.pool.names}
+        objects = {"pool": HeldPool(self.pool)}
         return Snapshot(self.signature, [array.tobytes() for array in self._arrays()], objects)
 
     def set_state(self, snapshot: Snapshot, future_seed: int | None, informed: bool) -> None:
         """The marks say all that the target has done. It catches up at the next release."""
         if future_seed is not None:
             raise PktSchedError("future_seed is for Scheduler-v0: an adversary writes the future")
-        pool, names = snapshot.objects["pool"].held, snapshot.objects["targets"]
-        if pool is None and names != self.pool.names:
-            raise PktSchedError(
-                f"this state is of a game against {', '.join(names)}: set the target"
-            )
-        if pool is not None and pool.targets is not self.pool.targets:
+        if (pool := snapshot.objects["pool"].pool) is None:
+            snapshot.objects["pool"].check(self.pool)
+        elif pool.targets is not self.pool.targets:
             self._install(copy.copy(pool))
         restore(self._arrays(), snapshot.arrays)
         self.games["is_new"] = True
@@ -193,3 +190,5 @@ class AdversaryEngine(Engine):
         if spread > MAX_GRID_VALUE or prefix.release.max() > MAX_TIME // 2:
             raise PktSchedError("the prefix's values or times are too far from the grid's")
         self.setting.check(prefix)
+        if prefix.forecast is not None:
+            warn("the prefix's forecast is left out: a target under attack has none")

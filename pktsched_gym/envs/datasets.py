@@ -1,21 +1,26 @@
 """Recording a scheduler's play as a Minari dataset."""
 
-import contextlib
 import dataclasses
 import json
 import os
+import shutil
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from pktsched_gym.envs.scheduler import SchedulerEnv, drive
 from pktsched_gym.model.instance import Instance
 from pktsched_gym.schedulers.registry import SchedulerLike, make_scheduler
+from pktsched_gym.schedulers.stepper import raised
 from pktsched_gym.support.checks import whole
 from pktsched_gym.support.errors import PktSchedError, require
 from pktsched_gym.support.limits import MAX_EPISODES
 from pktsched_gym.support.seeds import derive_seed
+from pktsched_gym.support.spec import parse_spec, with_option
+from pktsched_gym.workloads.declared import flows
 
 
 def record_dataset(
@@ -47,9 +52,7 @@ def record_dataset(
     count, seed = whole("episodes", episodes, 1, MAX_EPISODES), whole("seed", seed, 0)
     player, tape = make_scheduler(scheduler), _Tape(_made_again(env))
     minari, buffers = require("minari", "minari"), []
-    with contextlib.suppress(FileNotFoundError):
-        minari.load_dataset(dataset_id)
-        raise PktSchedError(f"the dataset {dataset_id} exists: choose another id, or delete it")
+    folder = _free_folder(minari, dataset_id)
     for k in range(count):
         own_seed = derive_seed(seed, "dataset", k) % 2**63
         _, actions, rewards, ends, _ = zip(*drive(tape, player, own_seed), strict=True)
@@ -66,33 +69,75 @@ def record_dataset(
             )
         )
     about = f"{player.name} on Scheduler-v0, with masks and every action's regret"
-    return minari.create_dataset_from_buffers(
-        dataset_id, buffers, tape.env, algorithm_name=player.name, description=about
-    )
+    new = next(x for x in [*reversed(folder.parents), folder] if not x.exists())
+    try:
+        return minari.create_dataset_from_buffers(
+            dataset_id, buffers, tape.env, algorithm_name=player.name, description=about
+        )
+    except BaseException as error:  # half a dataset would break the whole store's listing
+        shutil.rmtree(new, ignore_errors=True)
+        if isinstance(error, Exception):
+            raise PktSchedError(f"storing {dataset_id} {raised(error)}") from error
+        raise
+
+
+def _free_folder(minari: Any, dataset_id: str) -> Path:
+    try:
+        minari.dataset.minari_dataset.parse_dataset_id(dataset_id)
+    except (ValueError, TypeError):
+        raise PktSchedError(f"{dataset_id!r} is no dataset id, such as mine/plan-m-v0") from None
+    folder: Path = minari.storage.get_dataset_path(dataset_id).absolute()
+    if folder.exists():
+        raise PktSchedError(f"the dataset {dataset_id} exists: choose another id, or delete it")
+    return folder
 
 
 def _made_again(env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
+    """From the text that the dataset will hold, so that what is recorded is what it recovers."""
     spec = getattr(env, "spec", None)
     if spec is None or not isinstance(env.unwrapped, SchedulerEnv):
         raise PktSchedError("record_dataset needs a single Scheduler-v0 from gym.make")
+    if env.unwrapped.is_reassigned:
+        raise PktSchedError("a dataset cannot store an assigned workload: give it to gym.make")
     options = {"hindsight": True}
     for name in spec.kwargs.keys() - options.keys():
         try:
-            options[name] = json.loads(json.dumps(spec.kwargs[name], default=_for_json))
+            given = _from_any_folder(name, spec.kwargs[name])
+            options[name] = json.loads(json.dumps(given, default=_for_json))
         except TypeError:
             raise PktSchedError(
                 f"a dataset cannot store this {name}: give a name, a path or 'module:function'"
             ) from None
     try:
-        return gym.make(dataclasses.replace(spec, kwargs=options))
-    except ValueError as error:
+        return gym.make(EnvSpec.from_json(dataclasses.replace(spec, kwargs=options).to_json()))
+    except (ValueError, TypeError) as error:
         raise PktSchedError(f"a dataset could not make this environment again: {error}") from error
+
+
+def _from_any_folder(name: str, given: Any) -> Any:
+    """An argument, with the files that it names as absolute paths."""
+    if name == "workload" and isinstance(given, list | tuple):
+        return [_from_any_folder(name, part) for part in given]
+    if not isinstance(given, str) or name not in ("workload", "trace", "classes"):
+        return given
+    if name != "workload":
+        return _absolute(given)
+    spec = parse_spec(given)
+    if (file := spec.name.rpartition(":")[0]).endswith(".py"):
+        return _absolute(file) + given.strip().removeprefix(file)
+    if spec.name == "flows" and "path" in spec.options:
+        return with_option(given, "path", f'"{_absolute(spec.arguments(flows)["path"])}"')
+    return given
+
+
+def _absolute(path: Any) -> str:
+    return str(os.path.abspath(os.path.expanduser(path)))
 
 
 def _for_json(item: Any) -> Any:
     if isinstance(item, Instance):
         return {name: getattr(item, name) for name in ("release", "deadline", "value", "forecast")}
-    return item.tolist() if isinstance(item, np.ndarray | np.generic) else os.path.abspath(item)
+    return item.tolist() if isinstance(item, np.ndarray | np.generic) else _absolute(item)
 
 
 def _stacked(rows: list[Any]) -> Any:

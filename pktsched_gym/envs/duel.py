@@ -24,6 +24,8 @@ ADVERSARY, SCHEDULER = "adversary", "scheduler"
 class _SoFar:
     """The adversary's target: the live scheduler's sends, and after them the best finish."""
 
+    stateless = True
+
     def __init__(self, sends: list[int]) -> None:
         self.sends = tuple(sends)  # a game has no idle step, so the first is step 1's
 

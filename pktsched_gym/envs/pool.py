@@ -4,13 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from pktsched_gym.envs.snapshots import may_be_same
 from pktsched_gym.kernels.game import TARGET
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.schedulers.base import Scheduler
+from pktsched_gym.schedulers.luck import hidden_luck
 from pktsched_gym.schedulers.registry import make_scheduler
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import at_most
-from pktsched_gym.support.errors import PktSchedError
+from pktsched_gym.support.errors import PktSchedError, warn
+from pktsched_gym.support.fingerprint import fingerprint
 from pktsched_gym.support.limits import MAX_POOL
 
 
@@ -27,6 +30,7 @@ class Pool:
         self.records = np.zeros(len(self.targets), TARGET)
         self.records["is_randomized"] = [target.randomized for target in self.targets]
         self.records["samples"] = np.where(self.records["is_randomized"], samples, 1)
+        self.calls = [0] * len(self.targets)
 
     @property
     def as_given(self) -> Scheduler | list[Scheduler]:
@@ -41,10 +45,49 @@ class Pool:
     ) -> Array:
         """As `Growing.finish`, with each game's own target."""
         if len(self.runs) == 1:
-            return self.runs[0].finish(batch, games, seeds, is_new)
+            return self._finish(0, batch, games, seeds, is_new)
         values, targets = np.empty(len(games)), target_of[games]
         for target in np.unique(targets).tolist():
             own = np.flatnonzero(targets == target)
             part = batch.select(batch.bounds[own])
-            values[own] = self.runs[target].finish(part, games[own], seeds[own], is_new[own])
+            values[own] = self._finish(target, part, games[own], seeds[own], is_new[own])
         return values
+
+    def _finish(self, k: int, batch: InstanceBatch, *games: Array) -> Array:
+        """Looks for undeclared luck ever more rarely, until it has said so once."""
+        values = self.runs[k].finish(batch, *games)
+        if self.targets[k].runs_users_code and self.calls[k] >= 0:
+            self.calls[k] += 1
+            if self.calls[k] >= 4 and self.calls[k].bit_count() == 1:
+                longest = batch.instance(int(batch.bounds[:, 1].argmax()))
+                if luck := hidden_luck(self.targets[k], longest):
+                    warn(f"{luck}. Until then, an episode's ratio is that of one lucky run")
+                    self.calls[k] = -1
+        return values
+
+
+class HeldPool:
+    """A state's pool. A pickle keeps only who its targets were, as one may be a whole model."""
+
+    def __init__(self, pool: Pool | None, targets: Any = None) -> None:
+        self.pool, self.targets = pool, targets
+
+    def check(self, own: Pool) -> None:
+        """Refuse other targets than those that a pickle named."""
+        names, identities = self.targets
+        if names != own.names or not may_be_same("target", identities, _identities(own)):
+            raise PktSchedError(
+                f"this state is of a game against {', '.join(names)}: set the target, as it was"
+            )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        pool = self.pool
+        return HeldPool, (None, self.targets if pool is None else (pool.names, _identities(pool)))
+
+    def __deepcopy__(self, memo: Any) -> "HeldPool":
+        return self
+
+
+def _identities(pool: Pool) -> str | None:
+    each = [target.identity() for target in pool.targets]
+    return None if None in each else fingerprint(each)

@@ -16,11 +16,13 @@ from pktsched_gym.model.instance import Instance, checked_instance
 from pktsched_gym.model.observation import ObservationOptions
 from pktsched_gym.model.settings import Setting
 from pktsched_gym.schedulers.registry import SchedulerLike, make_scheduler
+from pktsched_gym.schedulers.shields import Shield
 from pktsched_gym.support.arrays import Array
-from pktsched_gym.support.errors import PktSchedError
+from pktsched_gym.support.errors import PktSchedError, warn
 from pktsched_gym.support.files import FilePath
 from pktsched_gym.support.options import checks_keywords, options_for
 from pktsched_gym.support.seeds import coin_seeds
+from pktsched_gym.support.spec import show_value
 from pktsched_gym.workloads.base import Workload
 from pktsched_gym.workloads.registry import make_workload
 from pktsched_gym.workloads.traces.classes import Classes
@@ -29,6 +31,7 @@ from pktsched_gym.workloads.traces.trace import Trace
 
 class _Scheduling:
     engine: SchedulerEngine
+    is_reassigned = False  # then its spec no longer says what it plays
 
     def _new_engine(self, count: int, given: dict[str, Any]) -> SchedulerEngine:
         self._source_options = {
@@ -55,6 +58,7 @@ class _Scheduling:
     @workload.setter
     def workload(self, given: Any) -> None:
         self.engine.use(make_workload(given, **self._source_options))
+        self.is_reassigned = True
 
     def decode_observation(self, observation: Array) -> dict[str, Array]:
         """An observation, or a batch of them, as named columns. The numbers stay scaled."""
@@ -194,7 +198,8 @@ def drive(
     """Reset the environment, and let a scheduler play one episode by actions.
 
     The result is that of `simulate` with the same seed. But where the scheduler wants a hidden
-    packet, or wants to idle and no row is masked, the heaviest packet is sent.
+    packet, or wants to idle and no row is masked, the heaviest packet is sent; and the
+    environment's shield replaces the scheduler's own. Both give a warning.
 
     Args:
         env: A single Scheduler-v0, with or without wrappers.
@@ -212,7 +217,13 @@ def drive(
     core, player = env.unwrapped, make_scheduler(scheduler)
     if not isinstance(core, SchedulerEnv):
         raise PktSchedError("drive needs a single Scheduler-v0")
-    player = player.changed(shield=core.engine.shield or player.shield)
+    shield = core.engine.shield or player.shield
+    if player.shield and Shield.of(player.shield) != Shield.of(shield):
+        warn(
+            f"the environment's shield={show_value(shield)} replaces {player.name}'s own. "
+            "To keep that, make the environment with the same shield, or with none"
+        )
+    player = player.changed(shield=shield)
     observation, _ = env.reset(seed=seed, options=options)
     coins = coin_seeds(int(core.np_random.integers(2**63)) if seed is None else seed, range(1))
     run = player.start(InstanceBatch.of([checked_instance(core.instance)]), 0, int(coins[0]))
@@ -222,6 +233,8 @@ def drive(
         visible, row = core.engine.visible(0).tolist(), run.choose()
         can_idle = len(visible) < core.engine.options.window
         if not (can_idle if row == NOTHING else run.order[row] in visible):
+            wanted = "to idle, with no masked row" if row == NOTHING else "a hidden packet"
+            warn(f"{player.name} wants {wanted}, so the heaviest is sent: use a larger window")
             row = int(np.argmax(run.order == run.state["heaviest"]))
         left = run.send(row)
         if left not in (NOTHING, *visible):

@@ -7,14 +7,14 @@ import numpy as np
 
 from pktsched_gym.drawing.scene import Scene
 from pktsched_gym.envs.engine import Engine
-from pktsched_gym.envs.snapshots import Snapshot, restore
+from pktsched_gym.envs.snapshots import Identity, Snapshot, restore
 from pktsched_gym.envs.threads import Threads
 from pktsched_gym.kernels import episode, output
 from pktsched_gym.kernels.arrivals import NO_TRAFFIC
 from pktsched_gym.kernels.episode import CONFIG, ENV, EnvState, Workspace, retrace, run_envs
 from pktsched_gym.kernels.output import StepOutput
 from pktsched_gym.kernels.records import ORDER, PACKET, new_lists, new_overflow, record
-from pktsched_gym.model.batch import instance_of, write_packets
+from pktsched_gym.model.batch import check_hindsight, instance_of, write_packets
 from pktsched_gym.model.instance import Instance, changed, checked_instance
 from pktsched_gym.model.observation import STAMP, ObservationOptions
 from pktsched_gym.model.settings import Setting
@@ -89,8 +89,7 @@ class SchedulerEngine(Engine):
         for k in np.flatnonzero(self.envs["queue"]["count"]).tolist():
             self.loaded[k], self.envs["source"]["is_given"][k] = self.instance(k), True  # type: ignore[assignment]
         self.workload = workload
-        laws = b"".join(part.tobytes() for part in traffic or ())
-        self.signature = {**self.signature, "workload": (workload.name, laws)}
+        self.signature = {**self.signature, "workload": Identity(workload)}
         self._grow(max(capacity, self.capacity))
 
     def reset(self, out: StepOutput, which: Sequence[int], start: Instance | None) -> None:
@@ -202,10 +201,7 @@ class SchedulerEngine(Engine):
                 self._load(k, self.workload.checked_draw(derive_seed(key, number)))
 
     def _load(self, k: int, instance: Instance) -> None:
-        if len(instance) > MAX_CROWD:
-            release = np.sort(instance.release)
-            oldest = np.searchsorted(release, release - instance.slack.max())
-            at_most(_CROWD, (np.arange(1, len(release) + 1) - oldest).max(), MAX_CROWD)
+        check_hindsight(instance)
         forecast = instance.forecast if self.options.forecast else None
         if (size := max(len(instance), len(forecast or ()))) > self.capacity:
             self._grow(max(size, self.capacity * 5 // 4))

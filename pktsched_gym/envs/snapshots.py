@@ -1,12 +1,14 @@
 """Copies of all that an environment's next steps depend on."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from pktsched_gym.support.arrays import Array
-from pktsched_gym.support.errors import PktSchedError
+from pktsched_gym.support.errors import PktSchedError, warn
+from pktsched_gym.support.fingerprint import fingerprint
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,25 +20,45 @@ class Snapshot:
     objects: dict[str, Any] = field(repr=False)
 
 
-class Unpickled:
-    """A reference that a pickle leaves behind, since it may hold a lambda or a whole model."""
+class Identity:
+    """An item's `fingerprint`, taken when it is first needed. Copies and pickles hold only that."""
 
-    def __init__(self, held: Any = None) -> None:
-        self.held = held
+    def __init__(self, item: Any) -> None:
+        self.item = item
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Unpickled, ()
+    @functools.cached_property
+    def digest(self) -> str | None:
+        return fingerprint(self.item)
 
-    def __deepcopy__(self, memo: Any) -> "Unpickled":
+    def __getstate__(self) -> dict[str, Any]:
+        return {"digest": self.digest}
+
+    def __deepcopy__(self, memo: Any) -> "Identity":
         return self
+
+
+def may_be_same(what: str, theirs: str | None, ours: str | None) -> bool:
+    """Of two fingerprints. Where one is unknown, the user is told."""
+    if theirs is None or ours is None:
+        warn(
+            f"this state's {what} cannot be compared with the environment's, and is taken to be it"
+        )
+        return True
+    return theirs == ours
 
 
 def check_snapshot(given: Any, signature: dict[str, Any]) -> None:
     if not isinstance(given, Snapshot):
         raise PktSchedError(f"set_state takes what get_state returned, not {type(given).__name__}")
     if given.signature is not signature and given.signature != signature:
-        name = next(key for key, own in signature.items() if given.signature.get(key) != own)
-        raise PktSchedError(f"this state comes from an environment with another {name}")
+        for name, own in signature.items():
+            theirs = given.signature.get(name)
+            if isinstance(own, Identity) and isinstance(theirs, Identity):
+                if own is theirs or may_be_same(name, theirs.digest, own.digest):
+                    continue
+            elif theirs == own:
+                continue
+            raise PktSchedError(f"this state comes from an environment with another {name}")
 
 
 def restore(arrays: list[Array], contents: list[bytes]) -> None:

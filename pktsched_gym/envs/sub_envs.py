@@ -9,6 +9,7 @@ from gymnasium.utils import seeding
 from pktsched_gym.envs.single import render_env
 from pktsched_gym.support.checks import whole
 from pktsched_gym.support.errors import PktSchedError
+from pktsched_gym.support.fingerprint import fingerprint
 from pktsched_gym.support.options import keywords_of
 
 _OF_THE_BATCH = ("reset", "step", "close", "get_state", "set_state")
@@ -39,7 +40,9 @@ class SubEnvs:
 
     def common(self, name: str, values: dict[int, Any]) -> Any:
         first, *others = values.values()
-        if len(values) < self.vector.num_envs or any(x is not first and x != first for x in others):
+        others = [x for x in others if x is not first]
+        is_same = not others or set(map(fingerprint, others)) == {fingerprint(first) or ""}
+        if len(values) < self.vector.num_envs or not is_same:
             raise PktSchedError(f"{name} can be set only for all sub-environments at once")
         return first
 

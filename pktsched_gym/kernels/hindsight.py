@@ -17,10 +17,13 @@ Take a = (1, 2, 3), b = (1, 1, 2), c = (2, 2, 1) and d = (2, 3, 5), as (release,
 The optimum is d + a + b = 10, and in step 1 the future is just c. A packet stands in for one
 stretch of time that ends with its release, so the order in which packets leave the list, kept in
 `entries`, is all that a forward run needs to know.
+
+Among n packets, one that is due n steps or more after the last release always fits after the
+others. Such a *far* packet is settled at once and takes no step, or no step would be late.
 """
 
 from pktsched_gym.kernels.jit import helper, routine
-from pktsched_gym.kernels.queue import add_exactly, insert_by_weight, unchecked
+from pktsched_gym.kernels.queue import add_exactly, binding_deadline, insert_by_weight, unchecked
 from pktsched_gym.kernels.records import Array, Queue
 from pktsched_gym.kernels.taken_steps import barred_if, free_steps, take_step
 
@@ -29,7 +32,8 @@ from pktsched_gym.kernels.taken_steps import barred_if, free_steps, take_step
 def solve_backwards(queue: Queue) -> None:
     """Mark the optimal packets, and prepare a run in which stand-ins are listed."""
     packets, farthest = queue.packets, queue.scratch
-    reach = _note_farthest(packets, farthest)
+    queue.state.far = far = packets[len(packets) - 1].release + len(packets)
+    reach = _note_farthest(packets, far, farthest)
     size, i, waiting = 0, len(packets), len(packets)
     while i > 0:
         now = packets[i - 1].release
@@ -38,19 +42,20 @@ def solve_backwards(queue: Queue) -> None:
             packets[i].admit = waiting
             insert_by_weight(packets, queue.by_weight, size, i)
             size += 1
-        earlier_reach = packets[farthest[i - 1]].deadline if i > 0 else 0
+        earlier_reach = binding_deadline(packets[farthest[i - 1]], far) if i > 0 else 0
         size, waiting = _settle(queue, size, waiting, now, max(now, earlier_reach + 1), reach)
         reach = earlier_reach
     queue.state.optimum = optimal_value(packets)
 
 
 @helper
-def _note_farthest(packets: Array, farthest: Array) -> int:
+def _note_farthest(packets: Array, far: int, farthest: Array) -> int:
     """For each packet, the one up to it with the latest deadline. Returns the latest of all."""
     best = reach = 0
     for i in range(len(packets)):
-        best = i if packets[i].deadline > reach else best
-        reach = max(reach, packets[i].deadline)
+        deadline = binding_deadline(packets[i], far)
+        best = i if deadline > reach else best
+        reach = max(reach, deadline)
         farthest[i] = best
     return reach
 
@@ -63,12 +68,13 @@ def _settle(
 
     Returns how many packets stay on the list, and how many have yet to leave it.
     """
-    listed, staying = queue.by_weight, 0
+    listed, staying, far = queue.by_weight, 0, queue.state.far
     late, early = free_steps(queue.overflow, size), free_steps(queue.other_overflow, size)
     for k in range(size):
         j = listed[k]
-        deadline = min(queue.packets[j].deadline, reach)
+        deadline = min(binding_deadline(queue.packets[j], far), reach)
         late, is_settled = take_step(late, queue.overflow, size, deadline - first_late)
+        is_settled |= queue.packets[j].deadline >= far
         latest = barred_if(is_settled, min(deadline, first_late - 1) - now)
         early, stays = take_step(early, queue.other_overflow, size, latest)
         queue.packets[j].optimal = is_settled
@@ -97,11 +103,11 @@ def regret(queue: Queue, sent: int) -> float:
     state, packets, size = queue.state, queue.packets, queue.state.listed
     all_overflow, rest_overflow = queue.overflow, queue.other_overflow
     with_it, without_it = free_steps(all_overflow, size), free_steps(rest_overflow, size)
-    next_step, reach, best = state.time + 1, state.reach, 0.0
+    next_step, reach, far, best = state.time + 1, state.reach, state.far, 0.0
     for k in range(size):
         i = queue.by_weight[k]
         p = packets[i]
-        latest = min(p.deadline, reach) - next_step
+        latest = (min(p.deadline, reach) if p.deadline < far else p.deadline) - next_step
         with_it, fits = take_step(with_it, all_overflow, size, latest)
         latest = barred_if(i == sent, latest)
         without_it, fits_without = take_step(without_it, rest_overflow, size, latest)

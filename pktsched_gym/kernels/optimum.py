@@ -2,7 +2,7 @@
 
 from pktsched_gym.kernels.hindsight import optimal_value, solve_backwards
 from pktsched_gym.kernels.jit import helper, kernel
-from pktsched_gym.kernels.queue import queue_of
+from pktsched_gym.kernels.queue import is_earlier, queue_of
 from pktsched_gym.kernels.records import Array
 from pktsched_gym.kernels.tree import Tree, insert
 
@@ -52,19 +52,22 @@ def solve_crowded(packets: Array, tree: Tree) -> float:
 
 
 @kernel
-def send_optimal(packets: Array, heap: Array) -> None:
-    send_earliest_first(packets, heap)
+def send_optimal(packets: Array, heap: Array, is_canonical: bool) -> None:
+    send_earliest_first(packets, heap, is_canonical)
 
 
 @helper
-def send_earliest_first(packets: Array, heap: Array) -> None:
-    """Send the optimal packets, earliest deadline first. `heap` is scratch for a binary heap."""
+def send_earliest_first(packets: Array, heap: Array, is_canonical: bool) -> None:
+    """Send the optimal packets, earliest deadline first. `heap` is scratch for a binary heap.
+
+    Equal deadlines go heaviest first only if `is_canonical`: `offline_optimum` keeps its order.
+    """
     size = now = i = 0
     while i < len(packets) or size > 0:
         now = now + 1 if size > 0 else max(now + 1, packets[i].release)
         while i < len(packets) and packets[i].release <= now:
             if packets[i].optimal:
-                _sift_up(packets, heap, size, i)
+                _sift_up(packets, heap, size, i, is_canonical)
                 size += 1
             i += 1
         if size > 0:
@@ -73,14 +76,21 @@ def send_earliest_first(packets: Array, heap: Array) -> None:
             hole = 0
             while 2 * hole + 1 < size:
                 child = 2 * hole + 1
-                child += packets[heap[child + 1]].deadline < packets[heap[child]].deadline
+                child += _precedes(packets, heap[child + 1], heap[child], is_canonical)
                 heap[hole], hole = heap[child], child
-            _sift_up(packets, heap, hole, heap[size])
+            _sift_up(packets, heap, hole, heap[size], is_canonical)
 
 
 @helper
-def _sift_up(packets: Array, heap: Array, hole: int, i: int) -> None:
-    while hole > 0 and packets[i].deadline < packets[heap[(hole - 1) >> 1]].deadline:
+def _precedes(packets: Array, i: int, j: int, is_canonical: bool) -> bool:
+    if is_canonical:
+        return is_earlier(packets, i, j)
+    return bool(packets[i].deadline < packets[j].deadline)
+
+
+@helper
+def _sift_up(packets: Array, heap: Array, hole: int, i: int, is_canonical: bool) -> None:
+    while hole > 0 and _precedes(packets, i, heap[(hole - 1) >> 1], is_canonical):
         heap[hole] = heap[(hole - 1) >> 1]
         hole = (hole - 1) >> 1
     heap[hole] = i

@@ -40,9 +40,15 @@ def release(queue: Queue) -> None:
     """The instance's next packet joins the buffer. The plan is stale until `update_plan`."""
     state, i = queue.state, queue.state.released
     insert_by_deadline(queue.packets, queue.by_deadline, state.pending, i)
-    state.reach = max(state.reach, queue.packets[i].deadline)
+    state.reach = max(state.reach, binding_deadline(queue.packets[i], state.far))
     state.released += 1
     state.pending += 1
+
+
+@helper
+def binding_deadline(p: Record, far: int) -> int:
+    """The packet's deadline, or 0 if that is too far to bind."""
+    return int(p.deadline * (p.deadline < far))
 
 
 @helper

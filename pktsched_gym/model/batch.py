@@ -9,6 +9,7 @@ from pktsched_gym.kernels.records import PACKET, RUN, new_lists, new_overflow
 from pktsched_gym.kernels.tree import new_tree
 from pktsched_gym.model.instance import Instance, Schedule, checked_instance, no_packets, read_only
 from pktsched_gym.support.arrays import Array
+from pktsched_gym.support.checks import at_most
 from pktsched_gym.support.errors import PktSchedError
 from pktsched_gym.support.limits import MAX_CROWD
 
@@ -91,17 +92,34 @@ class InstanceBatch:
 
     def check_buffers(self) -> None:
         """Refuse buffers too large for a scheduler that reads all of them in every step."""
-        if self.capacity <= MAX_CROWD:
-            return
-        for k in range(len(self)):
-            packets = self.packets_of(k)
-            expired = np.searchsorted(np.sort(packets["deadline"]), packets["release"])
-            most = (np.arange(1, len(packets) + 1) - expired).max()
-            if most > MAX_CROWD:
-                raise PktSchedError(
-                    f"{most:,} packets can be pending at once, past the limit of {MAX_CROWD:,} "
-                    "for a scheduler that reads the whole buffer"
-                )
+        for k in range(len(self) if self.capacity > MAX_CROWD else 0):
+            check_pending(self.packets_of(k)["release"], self.packets_of(k)["deadline"])
+
+
+def check_pending(release: Array, deadline: Array) -> None:
+    """`release` must be sorted."""
+    expired = np.searchsorted(np.sort(deadline), release)
+    if (most := (np.arange(1, len(release) + 1) - expired).max()) > MAX_CROWD:
+        raise PktSchedError(
+            f"{most:,} packets can be pending at once, past the limit of {MAX_CROWD:,} "
+            "for whatever reads the whole buffer"
+        )
+
+
+def check_hindsight(instance: Instance) -> None:
+    """Refuse an instance whose regrets would take too long. `kernels.hindsight` has the terms.
+
+    A step costs a pass over the pending packets, and over the later ones that those can reach.
+    """
+    if len(instance) > MAX_CROWD:
+        order = np.argsort(instance.release, kind="stable")
+        release, deadline = instance.release[order], instance.deadline[order]
+        check_pending(release, deadline)
+        reach = np.maximum.accumulate(deadline * (deadline < release[-1] + len(release)))
+        ahead = (release.searchsorted(reach, "right") - np.arange(len(release))).clip(min=0)
+        remedy = "cut it into segments, or make the longest deadlines too far to bind"
+        what = "the sum, over the steps, of the later packets that a pending one competes with"
+        at_most(what, ahead[np.diff(release, prepend=0) > 0].sum(), MAX_CROWD**2, remedy)
 
 
 def write_packets(instance: Instance, packets: Array) -> Array | None:
@@ -133,5 +151,5 @@ def offline_optimum(instance: Instance) -> Schedule:
     """
     batch = InstanceBatch.of([checked_instance(instance)])
     value = batch.solve()[0]
-    send_optimal(batch.packets, batch.scratch[1][0])
+    send_optimal(batch.packets, batch.scratch[1][0], False)
     return batch.schedule(0, value)

@@ -110,6 +110,15 @@ class Instance:
         """A SHA-256 of the packets."""
         return hashlib.sha256(self._bytes()).hexdigest()
 
+    def identity(self) -> str:
+        """A SHA-256 of all that can change a result: the packets, and whatever comes with them."""
+        digest = hashlib.sha256(self._bytes())
+        for name, extra in sorted(self._extras().items()):
+            if name != "origin":
+                text = extra.identity() if isinstance(extra, Instance) else list(map(str, extra))
+                digest.update(f"{name}={text}".encode())
+        return digest.hexdigest()
+
     def __len__(self) -> int:
         return len(self.value)
 
@@ -123,12 +132,9 @@ class Instance:
         raise AttributeError("an Instance is read-only")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        extras = {
-            key: x for key, x in vars(self).items() if key in ("forecast", "digits", "origin")
-        }
         if not len(self):
             return no_packets, ()
-        return Instance, (self.release, self.deadline, self.value), extras or None
+        return Instance, (self.release, self.deadline, self.value), self._extras() or None
 
     def __repr__(self) -> str:
         if len(self) > 12:
@@ -139,6 +145,10 @@ class Instance:
         columns = (x[:_SHOWN_PACKETS].tolist() for x in (self.release, self.deadline, self.value))
         note = f"{min(len(self), _SHOWN_PACKETS)} of {len(self):,} packets are shown."
         return html_table(("release", "deadline", "value"), zip(*columns, strict=True), note)
+
+    def _extras(self) -> dict[str, Any]:
+        plain = "release", "deadline", "value", "_source"
+        return {key: x for key, x in vars(self).items() if key not in plain and x is not None}
 
     def _bytes(self) -> bytes:
         return self.release.tobytes() + self.deadline.tobytes() + self.value.tobytes()

@@ -9,14 +9,16 @@ import numpy as np
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.instance import Instance
 from pktsched_gym.schedulers.buffer import Buffer
-from pktsched_gym.schedulers.growing import Growing, GrowingFunctions, Replays
+from pktsched_gym.schedulers.growing import Growing, Replays
 from pktsched_gym.schedulers.shields import Shield
 from pktsched_gym.schedulers.stepper import FunctionStepper, ScheduleStepper, Stepper
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.errors import SchedulerError
+from pktsched_gym.support.fingerprint import fingerprint
 from pktsched_gym.support.seeds import sample_seeds
 
 Same = TypeVar("Same", bound="Scheduler")
+_LABELS = ("name", "invalid_actions", "hidden_steps", "log")
 
 
 class Tunable(Protocol):
@@ -63,6 +65,7 @@ class Scheduler:
     search_batch = 32  # instances that an attack should score in one call
     minds_scale_and_order = True  # of the values, and of the arrivals within a step
     reads_forecast = False
+    runs_users_code = True  # which may keep state or draw random numbers where we cannot see
 
     def __new__(cls, *arguments: Any, **options: Any) -> Any:
         made = super().__new__(cls)  # so that a subclass need not call __init__
@@ -121,19 +124,18 @@ class Scheduler:
 
     def start(self, batch: InstanceBatch, k: int, seed: int) -> Stepper:
         """A run of the batch's k-th instance, to take step by step."""
-        return self._start_function(batch, k, seed)
+        return FunctionStepper(self, batch, k, seed, self._function())
 
     def growing(self, games: int, capacity: int, samples: int) -> Growing:
         """Runs for an adversary's games, of at most `capacity` packets each."""
-        if type(self).play is not Scheduler.play:  # then only `play` knows how it decides
-            return Replays(self.mean_values, samples)
-        return GrowingFunctions(self._start_function, samples)
+        return Replays(self.mean_values, samples)
+
+    def identity(self) -> str | None:
+        """A `fingerprint` of all that decides what it sends."""
+        return fingerprint((type(self), {k: x for k, x in vars(self).items() if k not in _LABELS}))
 
     def failure(self, problem: str, batch: InstanceBatch, k: int) -> SchedulerError:
         return SchedulerError(f"scheduler {self.name!r} {problem}", batch.instance(k))
-
-    def _start_function(self, batch: InstanceBatch, k: int, seed: int) -> FunctionStepper:
-        return FunctionStepper(self, batch, k, seed, self._function())
 
     def _function(self) -> Callable[[Buffer], Any]:
         return _Chooser(self)

@@ -33,7 +33,7 @@ class CompiledScheduler(Scheduler):
     buffer. Large buffers then cost it O(log n) for each such packet, instead of a full pass.
     """
 
-    is_fast, minds_scale_and_order = True, False
+    is_fast, minds_scale_and_order, runs_users_code = True, False, False
     extra_words = 0  # of memory, whatever the number of packets
 
     def __init__(

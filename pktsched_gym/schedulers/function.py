@@ -5,12 +5,18 @@ from typing import Any
 
 from pktsched_gym.schedulers.base import Scheduler, name_of
 from pktsched_gym.schedulers.buffer import Buffer
+from pktsched_gym.schedulers.growing import Growing, GrowingFunctions
 
 
 class FunctionScheduler(Scheduler):
     def __init__(self, function: Callable[[Buffer], Any]) -> None:
         super().__init__(name_of(function), bool(getattr(function, "randomized", False)))
         self.function = function
+
+    def growing(self, games: int, capacity: int, samples: int) -> Growing:
+        if getattr(self.function, "stateless", False) and not self.randomized:
+            return GrowingFunctions(self, self.function)
+        return super().growing(games, capacity, samples)
 
     def _function(self) -> Callable[[Buffer], Any]:
         return self.function

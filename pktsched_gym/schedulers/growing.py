@@ -1,20 +1,21 @@
 """Runs on instances that an adversary is still writing.
 
 After each release the adversary's environment needs the ALG that would result if nothing more
-came. So a run takes the steps that have closed for good, and a copy of it finishes the instance.
+came. Where all of a run's state is known, it takes the steps that have closed for good, and a copy
+of it finishes the instance. Any other scheduler plays again from the start.
 """
 
 import copy
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from pktsched_gym.kernels.play import Runs
 from pktsched_gym.model.batch import InstanceBatch
-from pktsched_gym.schedulers.stepper import FunctionStepper
+from pktsched_gym.schedulers.buffer import Buffer
+from pktsched_gym.schedulers.stepper import FunctionStepper, Owner
 from pktsched_gym.support.arrays import Array
-from pktsched_gym.support.seeds import sample_seeds
 
 
 class Growing(Protocol):
@@ -26,7 +27,7 @@ class Growing(Protocol):
 
 
 class Replays:
-    """For a scheduler whose state cannot be copied: each instance runs again from its start."""
+    """Each instance runs again from its start."""
 
     def __init__(self, mean_values: Callable[[InstanceBatch, Array, int], Array], samples: int):
         self.mean_values, self.samples = mean_values, samples
@@ -36,21 +37,22 @@ class Replays:
 
 
 class GrowingFunctions:
-    def __init__(self, start: Callable[[InstanceBatch, int, int], FunctionStepper], samples: int):
-        self.start, self.samples = start, samples
-        self.runs: dict[int, list[FunctionStepper]] = {}
+    """Only for a function that says it is stateless: no copy would reach a closure or a global."""
+
+    def __init__(self, owner: Owner, function: Callable[[Buffer], Any]) -> None:
+        self.owner, self.function = owner, function
+        self.runs: dict[int, FunctionStepper] = {}
 
     def finish(self, batch: InstanceBatch, games: Array, seeds: Array, is_new: Array) -> Array:
-        values = np.empty((len(games), self.samples))
+        values = np.empty(len(games))
         for k, game in enumerate(games.tolist()):
             if is_new[k]:
-                own = sample_seeds(seeds[k : k + 1], self.samples).tolist()
-                self.runs[game] = [self._begin(batch, k, seed) for seed in own]
-            values[k] = [self._finish(run, batch, k) for run in self.runs[game]]
-        return np.asarray(values.mean(axis=1))
+                self.runs[game] = self._begin(batch, k, int(seeds[k]))
+            values[k] = self._finish(self.runs[game], batch, k)
+        return values
 
     def _begin(self, batch: InstanceBatch, k: int, seed: int) -> FunctionStepper:
-        run = self.start(batch, k, seed)
+        run = FunctionStepper(self.owner, batch, k, seed, self.function)
         runs, packets, lists, overflow = run.memory
         run.use(Runs(runs, np.zeros(batch.capacity, packets.dtype), lists.copy(), overflow))
         return run
@@ -66,7 +68,6 @@ class GrowingFunctions:
         fork.use(Runs._make(array.copy() for array in run.memory))
         fallback = run.shield.fallback
         fork.shield = run.shield._replace(fallback=fallback._replace(memory=fallback.memory.copy()))
-        fork.function = run.call(copy.deepcopy, run.function)
         fork.state["count"] = len(written)
         value = fork.run()
         written["sent"] = fork.memory.packets["sent"][: len(written)]

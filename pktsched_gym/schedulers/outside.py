@@ -18,8 +18,10 @@ from pktsched_gym.support.errors import PktSchedError, warn
 from pktsched_gym.support.fingerprint import fingerprint
 from pktsched_gym.support.options import checks_keywords, options_for
 
+_LIBRARIES = "stable_baselines3.", "sb3_contrib."
 _WRAPPER = "pass the wrappers that it was trained behind, as from_model(model, wrapper=wrap)"
 _STATISTICS = "pass the loaded statistics, as from_model(model, vec_normalize=statistics)"
+_OR_NONE = "or pass vec_normalize=False if its observations were not normalised"
 
 
 @checks_keywords
@@ -115,7 +117,6 @@ def from_model(
     statistics = _statistics(model, vec_normalize)
     options = {**_trained_options(model, given, wrapper is not None), **given}
     made: Any = from_policy(ModelPolicy(model, statistics), wrapper=wrapper, **options)
-    made.parameters["weights"] = fingerprint(made.policy.network)[:16]
     if wrapper is None:
         _check_unwrapped(model, made.options, statistics is not None)
     elif (space := made.wrapped(Instance([1], [1], [1]))[0].observation_space).shape != (
@@ -133,7 +134,8 @@ class ModelPolicy:
     def __init__(self, model: Any, statistics: Any = None) -> None:
         self.network, self.statistics = getattr(model, "policy", model), statistics
         self.takes_masks = "action_masks" in inspect.signature(self.network.predict).parameters
-        self.stateless = not hasattr(self.network, "lstm_actor")
+        is_stock = getattr(self.network.predict, "__module__", "").startswith(_LIBRARIES)
+        self.stateless = is_stock and not hasattr(self.network, "lstm_actor")
         self.state = None
         self.__name__ = type(model).__name__
 
@@ -146,6 +148,9 @@ class ModelPolicy:
         )
         return actions
 
+    def digest_of_weights(self) -> str:
+        return (fingerprint(self.network) or "unknown")[:16]
+
     def __deepcopy__(self, memo: Any) -> "ModelPolicy":
         """Only `state` changes in a run, and torch cannot copy a network that has just trained."""
         return copy.copy(self)
@@ -156,12 +161,14 @@ def _statistics(model: Any, given: Any) -> Any:
     if given is None:
         given = getattr(model, "get_vec_normalize_env", lambda: None)()
     if given is None:
-        # A saved model keeps its last observation, and behind VecNormalize the raw one too.
-        last, raw = (getattr(model, name, None) for name in ("_last_obs", "_last_original_obs"))
-        if raw is not None and not np.array_equal(np.asarray(last), raw):
+        if was_normalised := _was_normalised(model):
             raise PktSchedError(
-                f"this model was trained behind VecNormalize: {_STATISTICS}, "
-                "or vec_normalize=False if only its rewards were normalised"
+                f"this model was trained behind VecNormalize: {_STATISTICS}, {_OR_NONE}"
+            )
+        if was_normalised is None:
+            warn(
+                "nothing shows whether this model was trained behind VecNormalize, so it is scored "
+                f"on raw observations. If it was, {_STATISTICS}; {_OR_NONE}"
             )
     elif given is not False and not hasattr(given, "normalize_obs"):
         raise PktSchedError(
@@ -177,6 +184,20 @@ def _statistics(model: Any, given: Any) -> Any:
         copy.deepcopy(given.__getstate__()), venv=None, class_attributes={}, returns=None
     )
     return frozen
+
+
+def _was_normalised(model: Any) -> bool | None:
+    """From the last observation that a model keeps, also when saved. None if that cannot tell."""
+    if not hasattr(model, "_last_original_obs"):  # a policy without its model
+        return None
+    last, raw, space = model._last_obs, model._last_original_obs, model.observation_space
+    if raw is None:
+        return False
+    if not hasattr(model, "replay_buffer"):  # then only VecNormalize makes it keep a raw one
+        return last is None or fingerprint(last) != fingerprint(raw)
+    if last is None or not isinstance(space, gym.spaces.Box):
+        return None
+    return bool(((last < space.low) | (last > space.high)).any())
 
 
 def _trained_options(model: Any, given: dict[str, Any], is_wrapped: bool) -> dict[str, Any]:
@@ -236,7 +257,8 @@ def _check_unwrapped(model: Any, options: ObservationOptions, is_normalised: boo
     space, env = model.observation_space, getattr(model, "env", None)
     last = getattr(model, "_last_obs", None)
     if last is not None and is_normalised:
-        if getattr(model, "_last_original_obs", None) is None:
+        is_plain = _was_normalised(model) is False and all(map(options.could_give, last))
+        if is_plain or model._last_original_obs is None:
             raise PktSchedError("this model was not trained behind VecNormalize: leave that out")
         last = None  # wrappers under it show in the space, or in the environment
     is_own = _is_unit_box(model) and space.shape == (options.size,)

@@ -21,7 +21,7 @@ from pktsched_gym.kernels.play import MAX_IDLE_STEPS
 from pktsched_gym.kernels.records import PACKET, new_lists, new_overflow, record
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.observation import ObservationOptions
-from pktsched_gym.schedulers.base import WholeRunScheduler, name_of
+from pktsched_gym.schedulers.base import Scheduler, Tunable, WholeRunScheduler, name_of
 from pktsched_gym.schedulers.growing import Growing
 from pktsched_gym.schedulers.shields import Shield
 from pktsched_gym.schedulers.stepper import STALL, fresh_copy, raised
@@ -39,8 +39,16 @@ class PolicyScheduler(WholeRunScheduler):
         is_randomized = bool(getattr(policy, "randomized", False)) or options.order == "shuffled"
         super().__init__(name_of(policy), is_randomized)
         self.policy, self.options = policy, options
-        self.parameters = options.recorded()
+        self.parameters = {**options.recorded(), **self._weights()}
         self.reads_forecast = options.forecast > 0
+
+    def fit(self, workload: Tunable) -> Scheduler:
+        """The weights may have changed since it was made, and results record them."""
+        return self.changed(parameters={**self.parameters, **self._weights()})
+
+    def _weights(self) -> dict[str, str]:
+        digest = getattr(self.policy, "digest_of_weights", None)
+        return {} if digest is None else {"weights": digest()}
 
     @property
     def is_stateless(self) -> bool:

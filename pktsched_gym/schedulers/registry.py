@@ -149,9 +149,13 @@ def _from_spec(text: str) -> Scheduler:
     return scheduler.changed(name=text, shield=scheduler.shield if shield is None else shield)
 
 
+def summary_of(item: Any) -> str:
+    return (inspect.getdoc(item) or "").partition("\n")[0]
+
+
 def _users_info(found: Any) -> SchedulerInfo:
     """A class is built with the options. A function of the buffer gets them in every call."""
-    summary = (inspect.getdoc(found) or "").partition("\n")[0]
+    summary = summary_of(found)
     if inspect.isclass(found):
         return SchedulerInfo(found, summary)
 

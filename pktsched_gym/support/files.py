@@ -9,6 +9,7 @@ import os
 import re
 import secrets
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -97,9 +98,20 @@ def parse_json(file: io.BufferedReader, parse_float: Callable[[str], Any] | None
         if len(pieces) * 2**20 > MAX_JSON_BYTES:
             raise PktSchedError(f"it is past the limit of {MAX_JSON_BYTES:,} bytes for JSON")
     try:
-        return json.loads("".join(pieces), parse_float=parse_float)
+        return json.loads("".join(pieces), parse_float=parse_float, object_pairs_hook=_once_each)
+    except PktSchedError:
+        raise
     except (ValueError, RecursionError) as error:
         raise PktSchedError(f"the JSON is damaged: {error}") from error
+
+
+def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """`json` would keep the last of two keys in silence."""
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        twice = [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]
+        raise PktSchedError(f"the key {twice[0]!r} stands twice in one object: keep one")
+    return found
 
 
 def read_mapping(path: FilePath, check: Callable[[Any], Checked]) -> Checked:

@@ -8,6 +8,8 @@ import dis
 import functools
 import hashlib
 import importlib.util
+import inspect
+import io
 import sys
 import sysconfig
 import types
@@ -18,12 +20,21 @@ import numpy as np
 
 _PLAIN = (type(None), bool, float, complex, str, bytes, range, np.generic, np.dtype)
 _BOOKKEEPING = {"__dict__", "__weakref__", "_abc_impl", "__slotnames__", "__firstlineno__"}
+_OF_TORCH = {"training", "_parameters", "_buffers", "_modules", "optimizer", "action_dist"}
 _LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 
 
-def fingerprint(item: Any) -> str:
+def fingerprint(item: Any) -> str | None:
+    """The one test of "the same" for schedulers and workloads. None if that cannot be known.
+
+    It cannot where something holds state that is not readable, as a generator or an open file does.
+    """
     walk = _Walk()
-    walk.add(item)
+    try:
+        walk.add(item)
+        walk.add_attributes_of_modules()
+    except Exception:  # users' objects can raise anything when they are looked at
+        return None
     return walk.digest.hexdigest()[:32]
 
 
@@ -56,11 +67,35 @@ def _users_file(module: str) -> Path | None:
     return Path(file) if file and Path(file).is_file() else None
 
 
+def _is_library(module: str) -> bool:
+    """Code that is installed, as opposed to a user's file, script or notebook."""
+    top = module.partition(".")[0]
+    is_installed = top in sys.builtin_module_names or _file_of(top) is not None
+    return is_installed and module != "__main__" and _users_file(module) is None
+
+
+def _vars(module: str) -> dict[str, Any]:
+    return getattr(sys.modules.get(module), "__dict__", {})
+
+
+def _is_torchs(attribute: str) -> bool:
+    """What every network has, or a policy keeps from its last call or update."""
+    return "_hook" in attribute or attribute in _OF_TORCH
+
+
+def _says_nothing(item: Any) -> bool:
+    """A lock, a log or a descriptor cannot change a result."""
+    is_log = isinstance(item, io.IOBase) and (item.closed or not item.readable())
+    return is_log or type(item).__module__ == "_thread" or inspect.isdatadescriptor(item)
+
+
 class _Walk:
     def __init__(self) -> None:
         self.digest = hashlib.sha256()
         self.seen: dict[int, tuple[int, Any]] = {}  # it keeps each alive, so that ids stay apart
         self.modules: set[str] = set()
+        self.used: set[str] = set()  # the user's modules that code holds, as opposed to lives in
+        self.names: set[str] = set()  # all that the code mentions
 
     def write(self, *parts: Any) -> None:
         self.digest.update(repr(parts).encode(errors="backslashreplace"))
@@ -75,17 +110,27 @@ class _Walk:
         if id(item) in self.seen:
             return self.write("again", self.seen[id(item)][0])
         self.seen[id(item)] = len(self.seen), item
-        if type(item) in (list, dict):
-            return self._add_all(list(item.items() if isinstance(item, dict) else item))
+        if type(item) in (list, dict, types.MappingProxyType):
+            return self._add_all(list(item if isinstance(item, list) else item.items()))
         if isinstance(item, set | frozenset):
-            return self.write(sorted(map(fingerprint, item)))
+            return self._add_all(sorted(item, key=lambda each: fingerprint(each) or ""))
         if isinstance(item, types.ModuleType):
-            return self._add_module(item.__name__)
+            return self._use_module(item.__name__)
         if isinstance(item, type | types.FunctionType):
             return self._add_definition(item)
         if isinstance(item, types.CodeType):
+            self.names.update(item.co_names, (x for x in item.co_consts if type(x) is str))
             return self.add((item.co_code, item.co_names, item.co_consts))
         return self._add_object(item)
+
+    def add_attributes_of_modules(self) -> None:
+        """`config.SIGN` may have been assigned since its source was written."""
+        done: set[tuple[str, str]] = set()
+        while (
+            found := {(x, name) for x in self.used for name in self.names & _vars(x).keys()} - done
+        ):
+            done |= found
+            self._add_all([(name, _vars(module)[name]) for module, name in sorted(found)])
 
     def _add_all(self, items: Any) -> None:
         self.write("items", len(items))
@@ -108,58 +153,50 @@ class _Walk:
                 {name: x.detach().cpu().double().numpy() for name, x in item.state_dict().items()}
             )
             for part in item.modules():
-                self.add(type(part))
-                self.add(
-                    {
-                        k: x
-                        for k, x in vars(part).items()
-                        if isinstance(x, (*_PLAIN, int)) and k != "training"
-                    }
-                )
+                kinds = (*_PLAIN, int) if _is_library(type(part).__module__) else object
+                own = {k: x for k, x in vars(part).items() if isinstance(x, kinds)}
+                self.add((type(part), {k: x for k, x in own.items() if not _is_torchs(k)}))
         elif type(item).__module__.startswith("torch") and hasattr(item, "detach"):
             self.add(item.detach().cpu().double().numpy())
         elif wrapped := [
             getattr(item, key) for key in ("py_func", "__func__", "fget") if hasattr(item, key)
         ]:
             self.add((*wrapped, getattr(item, "__self__", None)))
-        else:
-            try:
-                parts = item.__reduce_ex__(4)
-            except Exception:  # a lock or an open file says nothing about results
-                return
-            self.add(
-                parts
-                if isinstance(parts, str)
-                else (*parts[:3], *(list(x or ()) for x in parts[3:5]))
-            )
+        elif not _says_nothing(item):
+            parts = item.__reduce_ex__(4)
+            if isinstance(parts, str):  # it pickles by name, as a cached function does
+                self.add((parts, getattr(item, "__wrapped__", None)))
+            else:
+                self.add((*parts[:3], *(list(x or ()) for x in parts[3:5])))
 
     def _add_definition(self, item: Any) -> None:
-        module = item.__module__ or ""
+        # A decorator may have given a function another's module.
+        module = getattr(item, "__globals__", {}).get("__name__") or item.__module__ or ""
         self.write(item.__qualname__)
         self._add_module(module)
-        is_library = _users_file(module) is None and module in sys.modules and module != "__main__"
         if isinstance(item, type):
-            if not is_library:
+            if not _is_library(module):
                 own = {key: x for key, x in vars(item).items() if key not in _BOOKKEEPING}
                 self.add((item.__bases__, own))
-            return
-        if is_library and "<" not in item.__qualname__:
-            return
-        cells = [
-            cell.cell_contents for cell in item.__closure__ or () if "empty" not in repr(cell)[-7:]
-        ]
-        self.add((item.__code__, item.__defaults__, item.__kwdefaults__, cells, vars(item)))
-        if module == "__main__":  # a script's globals may come from its arguments or its files
-            self._add_globals(item.__code__, item.__globals__)
+        elif item.__closure__ or "<" in item.__qualname__ or not _is_library(module):
+            cells = [x.cell_contents for x in item.__closure__ or () if "empty" not in repr(x)[-7:]]
+            self.add((item.__code__, item.__defaults__, item.__kwdefaults__, cells, vars(item)))
+            if not _is_library(module):
+                self._add_globals(item.__code__, item.__globals__)
 
     def _add_globals(self, code: types.CodeType, names: dict[str, Any]) -> None:
         for step in dis.get_instructions(code):
             if step.opname == "LOAD_GLOBAL" and step.argval in names:
                 self.add(names[step.argval])
             elif step.opname == "IMPORT_NAME":
-                self._add_module(step.argval)
+                self._use_module(step.argval)
             elif isinstance(step.argval, types.CodeType):
                 self._add_globals(step.argval, names)
+
+    def _use_module(self, name: str) -> None:
+        self._add_module(name)
+        if not _is_library(name):
+            self.used.add(name)
 
     def _add_module(self, name: str) -> None:
         """A library counts by its version, and a user's module by all the sources it imports."""
@@ -167,7 +204,8 @@ class _Walk:
             return None
         self.modules.add(name)
         if (file := _users_file(name)) is None:
-            library = sys.modules.get(name.partition(".")[0])
+            # Ours count by name alone, so that a scheduler is itself in the next release.
+            library = None if name.startswith("pktsched_") else sys.modules.get(name.split(".")[0])
             return self.write(name, str(getattr(library, "__version__", "")))
         self.digest.update(source := file.read_bytes())
         package = name if file.stem == "__init__" else name.rpartition(".")[0]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pktsched_gym.model.instance import Instance, from_rows
+from pktsched_gym.schedulers.luck import hidden_luck
 from pktsched_gym.schedulers.registry import make_scheduler, simulate
 from pktsched_gym.support.checks import real, whole
 from pktsched_gym.support.errors import PktSchedError
@@ -169,6 +170,8 @@ def phi_adversary(target: str = "mg", length: int = 30, epsilon: float = 1e-3) -
         (t, t + slack, weights[t - 1 + slack]) for t in range(1, length + 1) for slack in (0, 1)
     ]
     whole_game = from_rows([*rows, (length + 1, length + 1, weights[length])])
+    if luck := hidden_luck(scheduler, whole_game):
+        raise PktSchedError(f"the φ adversary needs a deterministic target, and {luck}")
     # The target cannot see ahead, so cutting the game short changes none of its earlier moves.
     is_sent_early = simulate(scheduler, whole_game).send_time == whole_game.deadline - 1
     stops = np.flatnonzero(is_sent_early & (whole_game.slack == 1))

@@ -26,7 +26,7 @@ from pktsched_gym.model.settings import Setting
 from pktsched_gym.schedulers.base import name_of
 from pktsched_gym.schedulers.registry import SchedulerLike, make_scheduler
 from pktsched_gym.support.checks import flag, one_of, whole
-from pktsched_gym.support.errors import PktSchedError, SchedulerError, UnsavedError, require
+from pktsched_gym.support.errors import PktSchedError, SchedulerError, UnsavedError, require, warn
 from pktsched_gym.support.files import FilePath
 from pktsched_gym.support.guards import holding, writing
 from pktsched_gym.support.limits import MAX_ADVERSARY_PACKETS, MAX_CASES
@@ -141,13 +141,19 @@ def attack(
     )
     state = first.new_state()  # it checks the budget, before any worker starts
     first = replace(first, starts=tuple(state.admit(each, named("start")) for each in starts))
-    keeper, runs = Keeper(out), [replace(first, seed=seed + k) for k in range(seeds)]
+    keeper, runs = Keeper(out, scheduler), [replace(first, seed=seed + k) for k in range(seeds)]
     try:
         with holding(folder), handling(signal.default_int_handler, signal.SIGTERM):
             results = _run_all(runs, workers, cluster, keeper, on_progress)
-            return _concluded(results, first if controls else None, keeper)
+            best = _concluded(results, first if controls else None, keeper)
     except SchedulerError as error:
         raise keeper.failed(error) from error.__cause__
+    if max_slack is not None and (slack := best.instance.slack.max()) > max_slack:
+        warn(
+            f"{named('max_slack')} also allows a far deadline, and this instance has a slack of "
+            f"{slack}. So its ratio says nothing about instances of bounded span"
+        )
+    return best
 
 
 def _agent_folder(method: str, agent: FilePath | None, seeds: int) -> Path | None:
@@ -211,7 +217,7 @@ def _concluded(
     best = max(results, key=lambda result: result.ratio)
     unsaved = best.details.pop("unsaved", None)
     try:
-        keeper.finish(best.instance)
+        keeper.finish(best.instance, best.certificate)
     except PktSchedError as error:
         unsaved = str(error)
     for method in CONTROLS if like else ():

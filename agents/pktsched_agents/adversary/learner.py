@@ -7,7 +7,7 @@ nothing but the environment's observations, masks and rewards: polish never feed
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -27,17 +27,26 @@ _OFFERING = 10  # rounds between two offers to the attack
 
 
 def learn(
-    state: AttackState, vary_step: bool = True, vary_levels: bool = True, imitates: bool = True
+    state: AttackState,
+    vary_step: bool = True,
+    vary_levels: bool = True,
+    imitates: bool = True,
+    keep: Callable[[PointingPolicy], None] = lambda policy: None,
 ) -> PointingPolicy:
-    """Returns the policy of the student whose episodes gave the highest ratio."""
+    """Returns the policy of the student whose episodes gave the highest ratio.
+
+    `keep` gets the best policy so far, every few rounds.
+    """
     rng = np.random.default_rng(derive_seed(state.seed, "learn"))
     with one_thread(state.seed):
         best = -math.inf
         levels = _LEVELS if vary_levels else state.grid.value_levels
         for own, steps_per_packet in _lessons(state, vary_step, levels, rng):
             student = Student(own, rng, imitates)
-            if (ratio := teach(student, state, steps_per_packet)) > best:
-                champion, best = student, ratio
+            for ratio in teach(student, state, steps_per_packet):
+                if ratio > best:
+                    champion, best = student, ratio
+                keep(champion.policy)
             if state.is_over:
                 break
         if not state.is_interrupted:
@@ -65,10 +74,12 @@ def _lessons(
         yield own, rng.uniform(0.35, 0.55) if number % 2 else math.inf
 
 
-def teach(student: Student, state: AttackState, steps_per_packet: float = math.inf) -> float:
-    """Until the student stalls, or the attack is over. Returns its best ratio, polished."""
+def teach(
+    student: Student, state: AttackState, steps_per_packet: float = math.inf
+) -> Iterator[float]:
+    """Until the student stalls, or the attack is over. Now and then it yields a polished ratio."""
     most, archive = state.grid.max_packets, student.archive
-    packets, mark, stale, best = min(_FIRST_PACKETS, most), 0.0, 0, 0.0
+    packets, mark, stale = min(_FIRST_PACKETS, most), 0.0, 0
     rounds = itertools.count(1)
     while True:
         state.count(student.study(packets, steps_per_packet * packets, stale))
@@ -81,6 +92,7 @@ def teach(student: Student, state: AttackState, steps_per_packet: float = math.i
             packets, stale = min(math.ceil(packets * _GROWTH), most), 0
         has_stalled = stale > max(4 * _PATIENCE, most * archive.sizes[0] / 2)
         if has_stalled or state.is_over:
-            return max(best, student.classroom.offer(archive.table[: 4 * FINALISTS], state))
+            yield student.classroom.offer(archive.table[: 4 * FINALISTS], state)
+            return
         if next(rounds) % _OFFERING == 0:
-            best = max(best, student.classroom.offer(archive.table[:FINALISTS], state))
+            yield student.classroom.offer(archive.table[:FINALISTS], state)

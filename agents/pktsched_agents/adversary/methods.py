@@ -11,7 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from pktsched_agents.adversary.controls import play_randomly, play_stored
+from pktsched_agents.adversary.pointing import PointingPolicy
 from pktsched_agents.adversary.stored import StoredPolicy, save_policy
+from pktsched_agents.network.agent_files import CHECKPOINT_SECONDS, set_aside
 from pktsched_baselines.attack.own import Attempt, run_own
 from pktsched_baselines.attack.search import search
 from pktsched_baselines.attack.state import AdversaryResult, AttackState
@@ -75,17 +77,27 @@ class AttackRun:
 
         if self.method == "ppo":
             return learn_by_ppo(state)
-        policy = learn(state, self.vary_step, self.vary_levels, imitates=self.method == "learn")
-        if self.folder is not None:
+        saved = -math.inf
+
+        def keep(policy: PointingPolicy, pause: float = CHECKPOINT_SECONDS) -> None:
+            nonlocal saved
+            if self.folder is None or time.monotonic() < saved + pause:
+                return
+            state.details.pop("unsaved", None)
             record = {"target": self.target.name, "setting": self.setting.name, "seed": self.seed}
             record.update(
                 reading=self.setting.reading, episodes=state.budget.count, **state.details
             )
             try:
+                if saved == -math.inf:
+                    set_aside(self.folder)
+                saved = time.monotonic()
                 save_policy(policy, record, self.folder)
             except PktSchedError as error:  # the instance must still reach the user
                 state.details["unsaved"] = str(error)
-        return None
+
+        imitates = self.method == "learn"
+        return keep(learn(state, self.vary_step, self.vary_levels, imitates, keep), 0)
 
 
 def _interruptible(state: AttackState) -> AbstractContextManager[None]:

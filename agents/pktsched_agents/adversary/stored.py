@@ -10,7 +10,6 @@ from pktsched_agents.network.agent_files import (
     check_layers,
     load_agent,
     save_agent,
-    set_aside,
 )
 from pktsched_gym.model.grid import Grid
 from pktsched_gym.support.checks import one_of
@@ -23,7 +22,6 @@ StoredPolicy = PointingPolicy | AdversaryPolicy
 
 def save_policy(policy: PointingPolicy, training: dict[str, Any], folder: Path) -> None:
     options = {**policy.grid.options(), "design": DESIGN}
-    set_aside(folder)
     save_agent(Agent("adversary", options, training, dict(policy.weights)), folder)
 
 

@@ -18,18 +18,19 @@ PASSED_OVER = -1e4  # the score of a row that is no candidate
 _run_envs = routine(run_envs.__wrapped__)  # type: ignore[attr-defined]
 
 
-class Layers(NamedTuple):
-    """Each has a row of weights for each input, and then its bias."""
+Layer = tuple[Array, Array]  # a row of weights for each input, and the bias
 
-    row: Array
-    pooled: Array
-    totals: Array
-    context: Array
-    candidate: Array
-    hidden: Array
-    score: Array
-    memory: Array  # these two have no rows without a context
-    recall: Array
+
+class Layers(NamedTuple):
+    row: Layer
+    pooled: Layer
+    totals: Layer
+    context: Layer
+    candidate: Layer
+    hidden: Layer
+    score: Layer
+    memory: Layer  # these two have no rows without a context
+    recall: Layer
 
 
 class Scratch(NamedTuple):
@@ -80,16 +81,16 @@ def _score(seen: Array, layouts: Array, layers: Layers, own: Scratch) -> None:
     if buffers == 0:
         return
     first, second, summary, shared = own.vectors[0], own.vectors[1], own.vectors[2], own.vectors[3]
-    if len(layers.memory):
+    if len(layers.memory[0]):
         write_context(seen, layouts, inputs, own.series)
     _clear(second)
     for row in range(rows):
         _apply(layers.row, inputs.rows[row], first, active)
-        for j in range(layers.row.shape[1]):
+        for j in range(len(layers.row[1])):
             second[j] += max(first[j], 0.0) / (rows + 2)
     _apply(layers.pooled, second, summary, active)
     _add(layers.totals, inputs.totals[0], summary, active)
-    if len(layers.memory):
+    if len(layers.memory[0]):
         _apply(layers.memory, inputs.context[0], first, active)
         _rectify(first)
         _add(layers.recall, first, summary, active)
@@ -101,9 +102,9 @@ def _score(seen: Array, layouts: Array, layers: Layers, own: Scratch) -> None:
         _add(layers.candidate, inputs.rows[inputs.candidates[k]], first, active)
         _rectify(first)
         _apply(layers.hidden, first, second, active)
-        score = np.float64(layers.score[-1, 0])
+        score = np.float64(layers.score[1][0])
         for j in range(len(second)):
-            score += max(second[j], 0.0) * layers.score[j, 0]
+            score += max(second[j], 0.0) * layers.score[0][j, 0]
         own.scores[inputs.actions[k]] = score
 
 
@@ -120,26 +121,26 @@ def _rectify(vector: Array) -> None:
 
 
 @helper
-def _apply(layer: Array, x: Array, out: Array, active: Array) -> None:
+def _apply(layer: Layer, x: Array, out: Array, active: Array) -> None:
     _clear(out)
     _add(layer, x, out, active)
 
 
 @routine
-def _add(layer: Array, x: Array, out: Array, active: Array) -> None:
+def _add(layer: Layer, x: Array, out: Array, active: Array) -> None:
     """Most inputs are 0 and are skipped. The others go in fours, which spares stores."""
-    count, bias = 0, layer[len(layer) - 1]
-    for i in range(len(layer) - 1):
+    count, (weights, bias) = 0, layer
+    for i in range(len(weights)):
         active[count] = i
         count += x[i] != 0
     for at in range(0, count - 3, 4):
         i, j, k, m = active[at], active[at + 1], active[at + 2], active[at + 3]
         a, b, c, d = np.float64(x[i]), np.float64(x[j]), np.float64(x[k]), np.float64(x[m])
-        of_a, of_b, of_c, of_d = layer[i], layer[j], layer[k], layer[m]
+        of_a, of_b, of_c, of_d = weights[i], weights[j], weights[k], weights[m]
         for n in range(len(bias)):
             out[n] += (a * of_a[n] + b * of_b[n]) + (c * of_c[n] + d * of_d[n])
     for at in range(count - count % 4, count):
-        a, of_a = np.float64(x[active[at]]), layer[active[at]]
+        a, of_a = np.float64(x[active[at]]), weights[active[at]]
         for n in range(len(bias)):
             out[n] += a * of_a[n]
     for n in range(len(bias)):

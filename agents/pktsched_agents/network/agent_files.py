@@ -34,6 +34,7 @@ from pktsched_gym.support.limits import MAX_WEIGHT_BYTES
 
 VERSION = 1
 INDEX = "agent.json"
+CHECKPOINT_SECONDS = 5.0
 SHIPPED = Path(__file__).parent.parent / "weights"
 _PART = re.compile(r"(weights|checkpoint)-[0-9a-f]{16}\.npz")
 

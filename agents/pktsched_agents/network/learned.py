@@ -1,13 +1,11 @@
 """Trained schedulers, by name. They need no torch."""
 
-import hashlib
 from collections.abc import Sequence
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pktsched_agents.kernels.network import Layers, play_network
+from pktsched_agents.kernels.network import play_network
 from pktsched_agents.network.agent_files import SHIPPED, Agent, check_layers, load_agent, log_of
 from pktsched_agents.network.set_policy import NumpyPolicy, layer_sizes, layers_of, new_scratch
 from pktsched_gym.kernels.episode import EnvState, Workspace
@@ -22,20 +20,17 @@ from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.notebooks import data_frame
 from pktsched_gym.support.options import keywords_of, known_options, options_for
 
-# Kept apart, so that a policy's pickle and fingerprint do not change once it has played.
-_LAYERS = WeakKeyDictionary[NumpyPolicy, Layers]()
-
 
 class LearnedScheduler(PolicyScheduler):
     log: Sequence[Any] = ()
     search_batch = 128
 
+    runs_users_code = False
+
     def finish(self, policy: Any, state: EnvState, work: Workspace, batch: InstanceBatch) -> Array:
         if type(policy) is not NumpyPolicy:
             return super().finish(policy, state, work, batch)
-        if policy not in _LAYERS:
-            _LAYERS[policy] = layers_of(policy.weights)
-        output, layers = new_output(len(batch), self.options.size), _LAYERS[policy]
+        output, layers = new_output(len(batch), self.options.size), layers_of(policy.weights)
         scratch = new_scratch(layers, self.options, len(batch))
         self.hidden_steps += play_network(state, work, output, layers, scratch)
         return np.array(output.numbers[FINAL_VALUE])
@@ -52,8 +47,6 @@ def scheduler_of(agent: Agent, window: int | None = None) -> LearnedScheduler:
     check_layers(agent.weights, layer_sizes(width_of(agent), view))
     made = LearnedScheduler(NumpyPolicy(agent.weights, view), view)
     made.shield, made.log = checked_shield(options.get("shield", False)), log_of(agent)
-    numbers = b"".join(agent.weights[name].tobytes() for name in sorted(agent.weights))
-    made.parameters["weights"] = hashlib.sha256(numbers).hexdigest()[:16]
     made.name = "learned"
     return made
 

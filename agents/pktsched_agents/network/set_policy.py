@@ -4,6 +4,7 @@ The network is written once, in operations that NumPy arrays and torch tensors b
 """
 
 import functools
+import hashlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from pktsched_agents.kernels import context
 from pktsched_agents.kernels.inputs import ROW_INPUTS, TOTAL_INPUTS, Inputs, write_inputs
-from pktsched_agents.kernels.network import PASSED_OVER, Layers, Scratch
+from pktsched_agents.kernels.network import PASSED_OVER, Layer, Layers, Scratch
 from pktsched_gym.model.observation import ObservationOptions
 from pktsched_gym.support.arrays import Array
 
@@ -90,12 +91,13 @@ def _new_inputs(count: int, options: ObservationOptions) -> Inputs:
 
 
 def layers_of(weights: Weights) -> Layers:
-    def layer(name: str) -> Array:
+    """Views, as `NumpyPolicy` lays its weights out. So there is nothing to cache and go stale."""
+
+    def layer(name: str) -> Layer:
         if f"{name}.bias" not in weights:
-            return np.zeros((0, 0))
-        return np.ascontiguousarray(
-            np.vstack([weights[f"{name}.weight"].T, weights[f"{name}.bias"]])
-        )
+            return np.zeros((0, 0)), np.zeros(0)
+        matrix = np.ascontiguousarray(weights[f"{name}.weight"].T, np.float64)
+        return matrix, np.ascontiguousarray(weights[f"{name}.bias"], np.float64)
 
     return Layers._make(map(layer, Layers._fields))
 
@@ -108,8 +110,8 @@ def new_scratch(layers: Layers, options: ObservationOptions, episodes: int) -> S
         layout,
         np.zeros(options.window + 1, np.int64),
         series.copy(),
-        np.empty((4, layers.hidden.shape[1])),
-        np.empty(max(map(len, layers)), np.uint64),
+        np.empty((4, len(layers.hidden[1]))),
+        np.empty(max(len(matrix) for matrix, _ in layers), np.uint64),
         np.empty(options.window),
         np.zeros(episodes, np.int64),
     )
@@ -134,6 +136,10 @@ class NumpyPolicy:
     def __init__(self, weights: Weights, options: ObservationOptions) -> None:
         self.weights = {name: np.asfortranarray(w, np.float64) for name, w in weights.items()}
         self.options = options
+
+    def digest_of_weights(self) -> str:
+        stored = (np.asarray(self.weights[name], np.float32) for name in sorted(self.weights))
+        return hashlib.sha256(b"".join(array.tobytes() for array in stored)).hexdigest()[:16]
 
     def __call__(self, observations: Array, masks: Array) -> Array:
         options = self.options or ObservationOptions(masks.shape[1], self.features)

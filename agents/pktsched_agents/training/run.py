@@ -11,6 +11,7 @@ import numpy as np
 import torch
 
 from pktsched_agents.network.agent_files import (
+    CHECKPOINT_SECONDS,
     INDEX,
     Agent,
     check_layers,
@@ -28,7 +29,6 @@ from pktsched_gym.support.options import named
 from pktsched_gym.support.seeds import derive_seed
 from pktsched_gym.support.version import __version__
 
-CHECKPOINT_SECONDS = 5.0
 _LONGEST_LOG = 200
 
 
@@ -41,7 +41,7 @@ class Run:
         settings: dict[str, Any],
         options: ObservationOptions,
         budget: Budget,
-        code: str,
+        code: str | None,
         restart: bool,
         on_progress: Callable[["Run"], None] | None,
     ) -> None:
@@ -167,8 +167,12 @@ class Run:
             remark(
                 f"It had already used this budget. Give a larger one, or {named('restart', True)}."
             )
+        if self.code is None:
+            problem = "the workload holds something that cannot be compared, and may have changed"
         elif record.get("code", self.code) != self.code or record.get("version") != __version__:
-            warn(
-                f"the workload's code or data, or this package, has changed since {out} was "
-                f"trained. Training goes on; {named('restart', True)} would begin again"
-            )
+            problem = "the workload's code or data, or this package, has changed"
+        else:
+            return
+        warn(f"{problem} since {out} was trained; {named('restart', True)} would begin again")
+        if self.budget.used >= 1:  # the folder's agent is still that of the earlier workload
+            self.code = record.get("code")

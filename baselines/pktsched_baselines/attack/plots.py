@@ -30,7 +30,8 @@ def plot_attacks(results: Sequence[Any], path: FilePath | None = None, ax: Any =
             )
             for size, ratio in result.by_size.items():
                 best[size] = max(ratio, best.get(size, 1))
-        by_time.set(xscale="log", xlabel="seconds", ylabel="best ratio found")
+        label = "best estimate" if results[0].certificate.is_estimate else "best ratio found"
+        by_time.set(xscale="log", xlabel="seconds", ylabel=label)
         ticker = require("matplotlib.ticker", "plot")
         by_time.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
         by_time.xaxis.set_major_formatter("{x:g}")

@@ -49,6 +49,8 @@ class Polisher:
             others = np.nonzero(~np.eye(size, dtype=bool))[1]
             bounds = np.column_stack([np.arange(size) * (size - 1), np.full(size, size - 1)])
             ratios = self._ratios_of(InstanceBatch(packets.take(others), bounds, size))
+            if self.target.runs_users_code and packets["release"][1] > packets["release"][0]:
+                ratios[0] = 0  # a function that resets itself in step 1 needs that step
             if ratios.max() < floor:
                 break
             packets, floor = np.delete(packets, ratios.argmax()), max(floor, ratios.max() - _GAIN)
@@ -69,9 +71,8 @@ class Polisher:
             for x in (tidy, instance)
         ]
         for form, ratio in zip(forms, self.ratios(forms), strict=True):
-            if ratio >= floor and (
-                self.target.randomized or not certify(form, self.target).warnings
-            ):
+            is_unchecked = self.target.exact_form is None  # only an exact form can disagree
+            if ratio >= floor and (is_unchecked or not certify(form, self.target).warnings):
                 return form
         return instance
 

@@ -16,7 +16,7 @@ from pktsched_gym.model.settings import Setting
 from pktsched_gym.schedulers.base import Scheduler
 from pktsched_gym.support.budget import Budget
 from pktsched_gym.support.checks import real, whole
-from pktsched_gym.support.errors import PktSchedError
+from pktsched_gym.support.errors import PktSchedError, warn
 from pktsched_gym.support.files import FilePath
 from pktsched_gym.support.notebooks import data_frame
 from pktsched_gym.support.options import named
@@ -45,7 +45,8 @@ class AdversaryResult:
         episodes, seconds, is_interrupted: What the run spent, and whether it was cut short.
         history: The seconds, the episodes and the ratio at each new best.
         by_size: The best ratio found with each number of packets.
-        details: The method's own figures.
+        details: The method's own figures. Against a randomised target these, `grid_ratio`,
+            `history` and `by_size` are the luckiest of many estimates, and so run high.
         runs: Every seed's and every control's result, this one's included.
 
     Example:
@@ -90,7 +91,11 @@ class AdversaryResult:
         own.update(instance=self.instance.rows(), setting=self.setting.name)
         extra = {"packets": len(self.instance), "reading": self.setting.reading}
         keys = "method", "seed", "ratio", "grid_ratio", "episodes", "seconds", "details"
-        own["runs"] = [{key: getattr(run, key) for key in keys} for run in self.runs or [self]]
+        own["runs"] = [
+            {key: getattr(run, key) for key in keys}
+            | {key: getattr(run.certificate, key) for key in ("samples", "ratio_error")}
+            for run in self.runs or [self]
+        ]
         return {**self.certificate.to_dict(), **own, **extra}
 
 
@@ -147,7 +152,10 @@ class AttackState:
 
     def admit(self, given: Any, what: str) -> Instance:
         """A user's instance, without its forecast, if it is in the setting and small enough."""
-        instance = self.setting.check(checked_instance(given, what)).with_forecast(None)
+        instance = self.setting.check(checked_instance(given, what))
+        if instance.forecast is not None:
+            warn(f"the forecast of {what} is left out: a target under attack has none")
+            instance = instance.with_forecast(None)
         if len(instance) > (most := self.grid.max_packets):
             raise PktSchedError(
                 f"{what} has {len(instance)} packets, past {named('packets', most)}"
@@ -172,9 +180,12 @@ class AttackState:
             lifted = self.polisher.lift(find.instance)
             self._keep(Find(lifted, self.polisher.ratio(lifted), find.grid_ratio))
         instance = self.polisher.shorten(self.best.instance)
+        certificate = certify(instance, self.target, seed=self.seed)
+        for caution in certificate.warnings if certificate.is_estimate else ():
+            warn(caution)
         return AdversaryResult(
             instance,
-            certify(instance, self.target, seed=self.seed),
+            certificate,
             self.best.grid_ratio,
             self.target.bound,
             method,

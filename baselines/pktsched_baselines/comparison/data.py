@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +34,10 @@ class Entry:
     lost: Array  # (runs, episodes), in packets
     invalid_actions: int
     parameters: list[dict[str, Any]]  # by run
+    identities: Sequence[str | None] = ()  # by run; None, or none at all, where it is not known
+
+    def identity_of(self, run: int) -> str | None:
+        return self.identities[run] if self.identities else None
 
 
 @dataclass
@@ -47,6 +52,7 @@ class Case:
     optimum: Array  # (episodes,)
     optimum_lost: Array  # (episodes,)
     entries: dict[str, Entry]
+    identity: str | None = None  # of all its instances
 
     @property
     def label(self) -> str:

@@ -37,26 +37,41 @@ def _repeated_runs(cases: dict[str, Case], part: Measurements) -> dict[str, set[
             for case in part.cases
             if case.label in cases and name in cases[case.label].entries
         ]
-        found = [
-            {
-                k
-                for k, own in enumerate(zip(new.values.tolist(), new.parameters, strict=True))
-                if own in zip(old.values.tolist(), old.parameters, strict=True)
-            }
-            for old, new in pairs
-        ]
-        repeated[name] = set.intersection(*found) if found else set()
-        # A policy without a digest of its weights may be another seed that plays alike.
-        if any(
-            {"window", "weights"} & pairs[0][1].parameters[k].keys() == {"window"}
-            for k in repeated[name]
-        ):
-            warn(f"a run of {name} equals an earlier one in every episode, and counts once")
+        count = min((len(new.values) for _, new in pairs), default=0)
+        repeated[name] = {k for k in range(count) if _is_repeated(name, pairs, k)}
     return repeated
+
+
+def _is_repeated(name: str, pairs: list[tuple[Entry, Entry]], k: int) -> bool:
+    """Whether the k-th new run is an earlier one again. Playing alike is not enough for that."""
+    alike = [
+        [
+            (old.identity_of(j), new.identity_of(k))
+            for j, values in enumerate(old.values)
+            if np.array_equal(values, new.values[k]) and old.parameters[j] == new.parameters[k]
+        ]
+        for old, new in pairs
+    ]
+    if not all(alike):
+        return False
+    if all(any(a is not None and a == b for a, b in each) for each in alike):
+        return True
+    is_unknown = all(any(None in pair for pair in each) for each in alike)
+    outcome = (
+        "Nothing shows whether it is the same scheduler, and it counts once"
+        if is_unknown
+        else "Its code or data differ, so both count"
+    )
+    warn(f"a run of {name} equals an earlier one in every episode. {outcome}")
+    return is_unknown
 
 
 def _joined(old: Case, new: Case, repeated: dict[str, set[int]]) -> Case:
     is_same = np.array_equal(old.packets, new.packets) and np.array_equal(old.optimum, new.optimum)
+    if old.identity and new.identity:
+        is_same &= old.identity == new.identity
+    elif is_same and "suite" not in old.details:
+        warn(f"older results do not record whether {old.label} had the same forecasts")
     if not is_same or old.details.get("forecast_error") != new.details.get("forecast_error"):
         raise PktSchedError(
             f"cannot merge: they ran on different instances of {old.label}. Use the same workload, "
@@ -74,6 +89,7 @@ def _joined(old: Case, new: Case, repeated: dict[str, set[int]]) -> Case:
                 np.concatenate([first.lost, entry.lost[kept]]),
                 first.invalid_actions + entry.invalid_actions,
                 first.parameters + [entry.parameters[k] for k in kept],
+                [*map(first.identity_of, range(len(first.values))), *map(entry.identity_of, kept)],
             )
     return replace(old, notes=list(dict.fromkeys(old.notes + new.notes)), entries=entries)
 
@@ -90,8 +106,9 @@ def _record(parts: list[Measurements], names: list[str]) -> dict[str, Any]:
     for name in names:  # other runs on other cases are an agent for each task
         own = [part for part in parts if name in part.names]
         labels = {frozenset(case.label for case in part.cases) for part in own}
-        digests = {
-            str([p.get("weights") for p in part.cases[0].entries[name].parameters]) for part in own
-        }
-        per_task |= {name} if len(labels) > 1 and len(digests) > 1 else set()
+        firsts = [part.cases[0].entries[name] for part in own]
+        agents = {str([p.get("weights") for p in entry.parameters]) for entry in firsts}
+        if all(entry.identities for entry in firsts):
+            agents = {str(entry.identities) for entry in firsts}
+        per_task |= {name} if len(labels) > 1 and len(agents) > 1 else set()
     return record | ({"per_task": sorted(per_task)} if per_task else {})

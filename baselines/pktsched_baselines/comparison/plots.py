@@ -124,15 +124,22 @@ def _sweep(figure: Any, results: Measurements) -> None:
 
 
 def _profile(figure: Any, results: Measurements) -> None:
+    """On a suite with scores, of its tasks × runs, as in rliable. Elsewhere of the episodes."""
     (axes,) = panels(figure, 1, 2.2, len(results.names))
-    lowest = 1.0
-    for k, name in enumerate(results.names):
-        shares = np.sort(np.concatenate([case.shares(name).ravel() for case in results.cases]))
-        x, y = [0, *shares, 1], [1, *np.linspace(1, 0, len(shares) + 1)[1:], 0]
+    if results.scored:
+        each = [[x.scores(name).mean(axis=1) for x in results.scored] for name in results.names]
+    else:
+        each = [[x.shares(name).ravel() for x in results.cases] for name in results.names]
+    points = [np.sort(np.concatenate(own)) for own in each]
+    lowest = min(np.quantile(own, 0 if results.scored else 0.01) for own in points)
+    highest = max(1.0, *(own[-1] for own in points))
+    start = lowest - 0.05 * (highest - lowest) - 1e-4
+    for k, own in enumerate(points):
+        x, y = [min(start, own[0]), *own, highest], [*np.linspace(1, 0, len(own) + 1), 0]
         axes.step(x, y, where="post", markevery=0.15, **series_style(k))
-        lowest = min(lowest, np.quantile(shares, 0.01))
-    axes.set(xlim=(lowest - 0.05 * (1 - lowest) - 1e-4, 1), xlabel=_SHARE)
-    axes.set(ylabel="fraction of episodes above it")
+    what = "tasks × runs" if results.scored else "episodes"
+    axes.set(xlim=(start, highest), xlabel="score" if results.scored else _SHARE)
+    axes.set(ylabel=f"fraction of {what} above it")
     add_legend(figure, axes.lines, results.names)
 
 

@@ -60,7 +60,7 @@ class Results(Measurements):
     def merge(self, *others: "Results") -> "Results":
         """With the schedulers, training seeds or cases of others, on the same instances.
 
-        A name that both have gains the other's runs, less any that it already has.
+        A name that both have gains the other's runs, less those of the very same scheduler.
         """
         if not all(isinstance(other, Measurements) for other in others):
             raise PktSchedError("merge takes Results; load_results reads their files")
@@ -175,13 +175,16 @@ def _case(data: dict[str, Any]) -> Case:
         if values.shape[1:] != columns.shape[1:] or columns.ndim != 2 or not is_sound:
             raise ValueError(f"the episodes of {name} are incomplete")
         parameters = list(map(dict, entry["parameters"]))
-        entries[name] = Entry(
-            values, lost, whole("invalid_actions", entry["invalid_actions"], 0, 2**63), parameters
-        )
+        identities = [x and str(x) for x in entry.get("identities", ())]
+        if len(identities) not in (0, len(values)):
+            raise ValueError(f"the runs of {name} are incomplete")
+        invalid = whole("invalid_actions", entry["invalid_actions"], 0, 2**63)
+        entries[name] = Entry(values, lost, invalid, parameters, identities)
     about = str(data["workload"]), dict(data["point"]), dict(data["details"])
     if "floor" in about[2] and "suite" in about[2]:
         real("reference", about[2]["reference"], real("floor", about[2]["floor"], 0, 1) + 1e-9, 1)
     if not np.isfinite(columns).all() or columns[::2].max() > 2**53:
         raise ValueError("its counts of packets are out of range")
     counts = columns[::2].astype(np.int64)
-    return Case(*about, list(map(str, data["notes"])), counts[0], columns[1], counts[1], entries)
+    notes, identity = list(map(str, data["notes"])), data.get("identity")
+    return Case(*about, notes, counts[0], columns[1], counts[1], entries, identity)

@@ -1,9 +1,10 @@
 """`compare`: every scheduler on the same instances, against the optimum."""
 
+import hashlib
 import platform
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gymnasium
@@ -27,9 +28,10 @@ from pktsched_baselines.parallel import finishing
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.instance import Instance
 from pktsched_gym.schedulers.base import Scheduler
+from pktsched_gym.schedulers.luck import hidden_luck
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import one_of, whole
-from pktsched_gym.support.errors import PktSchedError
+from pktsched_gym.support.errors import PktSchedError, warn
 from pktsched_gym.support.files import FilePath, plain
 from pktsched_gym.support.limits import MAX_EPISODES
 from pktsched_gym.support.options import checks_keywords, named
@@ -125,6 +127,7 @@ def compare(
     )
     by_case = [_tasks(case, episodes, seed) for case in prepared]
     tasks = [task for own in by_case for task in own]
+    identities = _identities(prepared)
     with checkpoints(checkpoint, tasks) as kept:
         left = {k: task for k, task in enumerate(tasks) if k not in kept.outcomes}
         with closing(finishing(left, workers, cluster)) as finished:
@@ -134,7 +137,7 @@ def compare(
                     on_progress(len(kept.outcomes) / len(tasks))
         outcomes = (kept.outcomes[k] for k in range(len(tasks)))
         cases = [
-            _case(case, own, [next(outcomes) for _ in own], episodes)
+            _case(case, own, [next(outcomes) for _ in own], episodes, identities)
             for case, own in zip(prepared, by_case, strict=True)
         ]
         results = Results(cases, baseline, _record(entries, prepared[0], seed, suite))
@@ -143,6 +146,12 @@ def compare(
         if on_finish:
             on_finish(results)
     return results
+
+
+def _identities(cases: list[PreparedCase]) -> dict[int, str | None]:
+    """Each scheduler's, by its `id`. They are taken before any run can change a closure."""
+    each = {id(s): s for case in cases for runs in case.entries.values() for s in runs}
+    return {key: scheduler.identity() for key, scheduler in each.items()}
 
 
 def _record(
@@ -163,6 +172,7 @@ class _Task:
     seed: int
     schedulers: list[Scheduler]
     samples: list[int]
+    is_probed: bool  # for luck that a scheduler has not declared
 
     @property
     def has_forecasts(self) -> bool:
@@ -172,8 +182,19 @@ class _Task:
         source = self.source
         return source if isinstance(source, list) else source.episodes(self.seed, numbers)
 
+    def repeats(self, outcome: dict[str, Any]) -> bool:
+        """By its first episode, unless that is all there is."""
+        if len(self.numbers) == 1:
+            return True
+        source = self.source[:1] if isinstance(self.source, list) else self.source
+        again = replace(self, source=source, numbers=self.numbers[:1], is_probed=False)()
+        pairs = zip(again["runs"], outcome["runs"], strict=True)
+        is_alike = all(new[0][0] == old[0][0] for new, old in pairs)
+        return is_alike and again["instances"] == outcome["instances"][:1]
+
     def __call__(self) -> dict[str, Any]:
-        batch = InstanceBatch.of(self._instances(self.numbers))
+        instances = self._instances(self.numbers)
+        batch = InstanceBatch.of(instances)
         optimum, coins = batch.solve(), coin_seeds(self.seed, self.numbers)
         outcome = {"packets": batch.bounds[:, 1], "optimum": optimum}
         outcome["optimum_lost"] = _count(batch, ~batch.packets["optimal"])
@@ -192,7 +213,9 @@ class _Task:
                     scheduler.hidden_steps / samples,
                 ]
             )
-        return {**outcome, "runs": runs}
+        luck = [hidden_luck(s, instances[-1]) for s in self.schedulers if self.is_probed]
+        identities = [instance.identity()[:16] for instance in instances]
+        return {**outcome, "runs": runs, "instances": identities, "luck": luck}
 
 
 def _count(batch: InstanceBatch, marks: Array) -> Array:
@@ -214,7 +237,14 @@ def _tasks(case: PreparedCase, episodes: int | None, seed: int) -> list[_Task]:
     step = min(max(_BATCH_PACKETS // size, 1), _BATCH_EPISODES)
     parts = [range(start, min(start + step, count)) for start in range(0, count, step)]
     return [
-        _Task(fixed[part.start : part.stop] if fixed else workload, part, seed, schedulers, samples)
+        _Task(
+            fixed[part.start : part.stop] if fixed else workload,
+            part,
+            seed,
+            schedulers,
+            samples,
+            part.stop == count,
+        )
         for part in parts
     ]
 
@@ -225,7 +255,11 @@ def _samples(scheduler: Scheduler, packets: int) -> int:
 
 
 def _case(
-    case: PreparedCase, tasks: list[_Task], outcomes: list[Any], episodes: int | None
+    case: PreparedCase,
+    tasks: list[_Task],
+    outcomes: list[Any],
+    episodes: int | None,
+    identities: dict[int, str | None],
 ) -> Case:
     packets, optimum, optimum_lost = (
         np.concatenate([outcome[key] for outcome in outcomes])
@@ -245,7 +279,13 @@ def _case(
             plain({**s.parameters, "shield": s.shield, "samples": next(samples)})
             for s in schedulers
         ]
-        entries[name] = Entry(values, lost, sum(p[2] for run in runs for p in run), parameters)
+        entries[name] = Entry(
+            values,
+            lost,
+            sum(p[2] for run in runs for p in run),
+            parameters,
+            [identities[id(s)] for s in schedulers],
+        )
         if parameters[0]["samples"] > 1:
             notes.append(f"{name} is the mean of {parameters[0]['samples']} runs on each instance.")
         if sum(p[3] for run in runs for p in run) > (packets - lost).sum() / 2:
@@ -257,8 +297,12 @@ def _case(
             notes.append(
                 f"{name} was tuned on packets shown here; {named('part', 'test')} leaves those out."
             )
+    for luck in dict.fromkeys(filter(None, outcomes[-1]["luck"])):
+        warn(luck)
+        notes.append(f"{luck}.")
     reads = any(s.reads_forecast for s in tasks[0].schedulers)
     if "forecast_error" in workload.details and not reads:
         notes.append(f"No scheduler here reads the forecasts of {named('forecast_error')}.")
     about = workload.name, case.point, plain(workload.details), notes
-    return Case(*about, packets, optimum, optimum_lost, entries)
+    identity = hashlib.sha256("".join(x for each in outcomes for x in each["instances"]).encode())
+    return Case(*about, packets, optimum, optimum_lost, entries, identity.hexdigest()[:32])

@@ -84,6 +84,11 @@ def notes(results: Measurements) -> list[str]:
             for p in entry.parameters
             if "tuned_on" in p
         ]
+        own += [
+            f"{name} is not solved for this workload, and is no ceiling on it."
+            for name, entry in case.entries.items()
+            if any(p.get("is_substitute") for p in entry.parameters)
+        ]
         if case.is_leak_check:
             own.append(f"Without seeing the future, every scheduler gets about {COIN_SHARE:.3f}.")
             leaking = filter(case.leaks, case.entries)

@@ -1,6 +1,7 @@
 """Exact numbers of the form a + bφ, with a and b rational."""
 
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -61,8 +62,10 @@ def as_written(number: float) -> Fraction:
     return Fraction(repr(float(number)))
 
 
-def parameter(number: float) -> Golden | None:
+def parameter(number: float | Fraction) -> Golden | None:
     """A scheduler's parameter. The floats nearest φ and φ² mean those, and infinity is None."""
+    if isinstance(number, Fraction | Decimal | int):
+        return Golden(Fraction(number))
     if number == float("inf"):
         return None
     return next((x for x in (PHI, PHI2) if float(x) == number), Golden(as_written(number)))

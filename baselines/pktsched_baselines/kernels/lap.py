@@ -46,10 +46,10 @@ def _predicted_row(rows: Array, schedule: Array, own: Record, time: int) -> int:
 
 @routine
 def _optimum_so_far(queue: Queue, time: int) -> float:
-    """The value up to a step of the queue's optimum, sent earliest deadline first."""
+    """The value up to a step of the queue's optimum, sent in canonical order."""
     unsend(queue)
     solve_backwards(queue)
-    send_earliest_first(queue.packets, queue.order)
+    send_earliest_first(queue.packets, queue.order, True)
     total = 0.0
     for p in queue.packets:
         total += p.value * (0 < p.sent <= time)

@@ -9,7 +9,8 @@ import numpy as np
 
 from pktsched_gym.formats.instance_files import read_instance
 from pktsched_gym.formats.table import MissingColumnsError
-from pktsched_gym.model.instance import Instance, no_packets
+from pktsched_gym.model.instance import Instance, changed, no_packets, read_only
+from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import one_of, real, whole
 from pktsched_gym.support.errors import PktSchedError
 from pktsched_gym.support.files import FilePath, open_input
@@ -61,16 +62,20 @@ class Trace:
         kept = np.flatnonzero(is_kept)
         if not len(kept):
             raise PktSchedError(f"{self.name} is too short to have a {part} part")
+        edge = int(release[~is_training].min())
+        first, stop = {"all": (1, MAX_TIME + 1), "train": (1, edge), "test": (edge, MAX_TIME + 1)}[
+            part
+        ]
+        chosen = self.instance if part == "all" else _steps(self.instance, kept, first, stop, 0)
         if horizon is None:
-            return [self.instance.take(kept)]
-        horizon, origin = whole("horizon", horizon, 1, MAX_TIME), release[kept].min()
-        segment = (release[kept] - origin) // horizon
+            return [chosen]
+        horizon, origin = whole("horizon", horizon, 1, MAX_TIME), int(chosen.release.min())
+        segment = (chosen.release - origin) // horizon
         order = np.argsort(segment, kind="stable")
         segments = []
         for members in np.split(order, np.flatnonzero(np.diff(segment[order])) + 1):
-            piece, shift = self.instance.take(kept[members]), origin + segment[members[0]] * horizon
-            times = piece.release - shift + 1, piece.deadline - shift + 1
-            segments.append(Instance(*times, piece.value, _part_of(piece.forecast, shift, horizon)))
+            first = origin + int(segment[members[0]]) * horizon
+            segments.append(_steps(chosen, members, first, first + horizon, first - 1))
         return segments
 
     def workload(self, horizon: int | None, part: str, train_fraction: float) -> FixedInstances:
@@ -89,13 +94,14 @@ class Trace:
         return release < np.partition(release, count)[count]
 
 
-def _part_of(forecast: Instance | None, first: int, steps: int) -> Instance | None:
-    """A forecast's steps from `first` on, moved to start at step 1."""
-    if forecast is None:
-        return None
-    own = (forecast.release >= first) & (forecast.release - first < steps)
-    times = forecast.release[own] - first + 1, forecast.deadline[own] - first + 1
-    return Instance(*times, forecast.value[own]) if own.any() else no_packets()
+def _steps(instance: Instance, which: Array, first: int, stop: int, shift: int) -> Instance:
+    """Some packets, with the forecast's steps from `first` to before `stop`, all moved earlier."""
+    piece, forecast = instance.take(which), instance.forecast
+    if forecast is not None:
+        own = np.flatnonzero((forecast.release >= first) & (forecast.release < stop))
+        forecast = _steps(forecast, own, first, stop, shift) if len(own) else no_packets()
+    times = {name: read_only(getattr(piece, name) - shift) for name in ("release", "deadline")}
+    return changed(piece, forecast=forecast, **times)
 
 
 @checks_keywords
