@@ -39,7 +39,12 @@ def works(folder: Path) -> Iterator[tuple[str, Callable[[], Any]]]:
             env.env_method("action_masks")
             env.step(np.zeros(128, int))
 
-    def long_game(env: Any = gym.make(ADVERSARY, max_packets=128, target=lambda b: 0)) -> None:  # noqa: B008
+    def stateless(buffer: Any) -> int:
+        return 0
+
+    vars(stateless)["stateless"] = True
+
+    def long_game(env: Any) -> None:
         env.reset(seed=0)
         for _ in range(60):
             for move in (("release", 1, 0), ("release", 0, 1), ("advance",)):
@@ -55,7 +60,9 @@ def works(folder: Path) -> Iterator[tuple[str, Callable[[], Any]]]:
     )
     yield "The SB3 adapter", adapter
     yield "256 adversary environments", Rollout(ADVERSARY, 256, 600)
-    yield "A game of 120 packets against a Python function", long_game
+    for name, target in (("a Python function", lambda b: 0), ("a stateless one", stateless)):
+        game = gym.make(ADVERSARY, max_packets=128, target=target)
+        yield f"A game of 120 packets against {name}", partial(long_game, game)
     large = make_workload(horizon=666_666).draw(0)
     yield "Optimum of a million packets", partial(offline_optimum, large)
     yield "MG on a million packets", partial(simulate, "mg", large)
@@ -64,6 +71,9 @@ def works(folder: Path) -> Iterator[tuple[str, Callable[[], Any]]]:
     yield "A Python function", partial(compare, lambda buffer: 0, episodes=100)
     yield "`learned`", partial(compare, "pktsched_agents.learned:LEARNED")
     yield "The search", partial(attack, episodes=100_000)
+    yield "The search against `learned`", partial(attack, "learned", episodes=30_000)
+    yield "The search against a Python function", partial(attack, lambda b: 0, episodes=5000)
+    yield "256 adversaries against `learned`", Rollout(ADVERSARY, 256, 100, target="learned")
     yield "`verify` of the staircase at D = 512", partial(verify, staircase(512))
     times = np.random.default_rng(0).integers(2000, size=10**5).cumsum()
     yield "Load and compare a log", partial(compare, **write_log(folder / "log", times))
@@ -122,4 +132,4 @@ def main(commit: str) -> None:
 
 
 if __name__ == "__main__":
-    serve() if "--serve" in sys.argv else main([*sys.argv, "2c66bd1"][1])
+    serve() if "--serve" in sys.argv else main([*sys.argv, "83a02d8"][1])
