@@ -27,9 +27,10 @@ def works(folder: Path) -> Iterator[tuple[str, Callable[[], Any]]]:
     import gymnasium as gym
     import numpy as np
 
+    from formats import FORMATS, options_of, random_rows
     from pktsched_agents import attack, make_sb3_vec_env
     from pktsched_baselines import compare, verify
-    from pktsched_gym import make_workload, offline_optimum, simulate, staircase
+    from pktsched_gym import load_trace, make_workload, offline_optimum, simulate, staircase
     from rollouts import ADVERSARY, SCHEDULER, Rollout, write_capture, write_log
     from timing import python
 
@@ -78,6 +79,11 @@ def works(folder: Path) -> Iterator[tuple[str, Callable[[], Any]]]:
     times = np.random.default_rng(0).integers(2000, size=10**5).cumsum()
     yield "Load and compare a log", partial(compare, **write_log(folder / "log", times))
     yield "Load and compare a capture", partial(compare, **write_capture(folder / "pcap", times))
+    for name, (write, *_) in FORMATS.items():
+        count = 10**6 if name == "CSV" else 10**5
+        if re.search(os.environ.get("ONLY", ""), title := f"Load {count:,} rows: {name}"):
+            (folder / name).write_bytes(write(random_rows()[:count]))
+            yield title, partial(load_trace, folder / name, slack=8, **options_of(name))
     command = (
         "import sys, pktsched_cli.main as m; sys.argv[1:] = 'compare', '--episodes=10'; m.main()"
     )

@@ -18,8 +18,8 @@ import lz4.frame
 import numpy as np
 import openpyxl
 import pyarrow.parquet
+from backports import zstd
 
-from pktsched_gym.support.unpacking import _zstd
 from timing import peak_megabytes
 
 Rows = list[tuple[int, int]]  # a time in seconds, and a value
@@ -89,19 +89,27 @@ FORMATS = {  # how to write it, and its columns
     "zip": (zipped, "t", "v"),
     "bzip2": (lambda rows: bz2.compress(csv(rows)), "t", "v"),
     "xz": (lambda rows: lzma.compress(csv(rows), preset=1), "t", "v"),
-    "zstd": (lambda rows: _zstd().compress(csv(rows)), "t", "v"),
+    "zstd": (lambda rows: zstd.compress(csv(rows)), "t", "v"),
     "lz4": (lambda rows: lz4.frame.compress(csv(rows)), "t", "v"),
 }
 
 
-def main() -> None:
+def random_rows() -> Rows:
     rng = np.random.default_rng(0)
     columns = rng.integers(3, size=10**6).cumsum().tolist(), rng.integers(1, 999, 10**6).tolist()
-    rows = list(zip(*columns, strict=True))
+    return list(zip(*columns, strict=True))
+
+
+def options_of(name: str) -> dict[str, object]:
+    _, time, value = FORMATS[name]
+    return {"time_column": time, "value_column": value, "no_header": name == "No header"}
+
+
+def main() -> None:
+    rows = random_rows()
     print("| Format | Beside a tenth | Seconds | MB |\n|---|--:|--:|--:|")
     for name in sys.argv[1:] or FORMATS:
-        write, time, value = FORMATS[name]
-        options = {"time_column": time, "value_column": value, "no_header": name == "No header"}
+        write, options = FORMATS[name][0], options_of(name)
         with tempfile.TemporaryDirectory() as folder:
             for count in (10**5, 10**6):
                 Path(folder, str(count)).write_bytes(write(rows[:count]))

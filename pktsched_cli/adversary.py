@@ -3,60 +3,43 @@
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
+from typing_extensions import Unpack
 
+from pktsched_agents.options import AttackOptions
 from pktsched_cli import options as shared
-from pktsched_cli.options import INSTANCE_FILE, Format, reads_files
+from pktsched_cli.options import Format
 from pktsched_cli.output import emit, progress, remark
+from pktsched_gym.options import (
+    InstanceFileOptions,
+)
 
 
 def adversary(
     out: Annotated[str, Option(help="The instance file. It always holds the best so far.")],
     target: shared.Target = "mg",
-    setting: shared.SettingName = "general",
-    reading: shared.Reading = "default",
-    packets: Annotated[int | None, Option(help="At most this many (default 9).")] = None,
-    method: Annotated[
-        str,
-        Option(help="search, learn, trained or FILE.py:NAME; or a control: ppo, random, explore."),
-    ] = "search",
-    start: Annotated[
-        list[str] | None, Option(help="An instance file to begin from. Repeat for more.")
-    ] = None,
-    seconds: Annotated[
-        float | None, Option(help="For each seed (default 20, or 120 to learn).")
-    ] = None,
-    episodes: Annotated[int | None, Option(help="A budget that makes the run repeatable.")] = None,
-    goal: Annotated[float | None, Option(help="Stop at this ratio.")] = None,
-    seed: shared.Seed = 0,
-    seeds: Annotated[int, Option(min=1, max=10_000, help="Run this many; keep the best.")] = 1,
-    controls: Annotated[
-        bool, Option("--controls", help="Also run ppo and random, for as many episodes.")
-    ] = False,
-    agent: Annotated[str | None, Option(help="The folder learn saves and trained loads.")] = None,
-    max_slack: Annotated[
-        int | None, Option(help="Default: half the packets. A far deadline is allowed too.")
-    ] = None,
-    value_step: Annotated[float | None, Option(help="The ratio between value levels.")] = None,
-    value_levels: Annotated[int | None, Option(help="Default: 24.")] = None,
-    workers: shared.Workers = 1,
-    cluster: shared.Cluster = None,
     plot: shared.Plot = None,
     form: shared.FormatOption = Format.table,
+    **options: Unpack[AttackOptions],
 ) -> None:
     """Find a small, certified instance on which a scheduler does badly. Ctrl-C keeps the best."""
     from pktsched_agents import attack
     from pktsched_gym.drawing.figure import check_picture
     from pktsched_gym.support.errors import UnsavedError
     from pktsched_gym.support.guards import writing
-    from pktsched_gym.support.options import options_for
 
-    options, unsaved = {**options_for(attack, locals()), "start": start or None}, None
+    unsaved = None
     if plot:
         check_picture(plot)
     try:
-        with progress(method) as update, writing({"out": out, "plot": plot}):
+        with (
+            progress(options.get("method", "search")) as update,
+            writing({"out": out, "plot": plot}),
+        ):
             best = attack(
-                **options, on_progress=lambda done, ratio: update(done, f"ratio {ratio:.4f}")
+                target,
+                out=out,
+                **options,
+                on_progress=lambda done, ratio: update(done, f"ratio {ratio:.4f}"),
             )
     except UnsavedError as error:
         best, unsaved = error.result, error
@@ -76,7 +59,6 @@ def adversary(
         raise Exit(130)
 
 
-@reads_files(INSTANCE_FILE)
 def verify(
     file: Annotated[str, Argument(help="An instance file.")],
     target: shared.Target = "mg",
@@ -87,7 +69,7 @@ def verify(
     samples: Annotated[int | None, Option(help="Runs of a randomised target.")] = None,
     seed: shared.Seed = 0,
     form: shared.FormatOption = Format.table,
-    **file_options: Any,
+    **file_options: Unpack[InstanceFileOptions],
 ) -> None:
     """ALG, OPT and their ratio in exact arithmetic, and the settings that the instance lies in."""
     from pktsched_baselines.certificate import certify

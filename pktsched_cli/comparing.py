@@ -8,10 +8,14 @@ from functools import partial
 from typing import Annotated, Any, TextIO
 
 from typer import Argument, BadParameter, Option
+from typing_extensions import Unpack
 
 from pktsched_cli import options as shared
-from pktsched_cli.options import TRACE_FILE, given, reads_files
+from pktsched_cli.options import given
 from pktsched_cli.output import progress
+from pktsched_gym.options import (
+    SourceOptions,
+)
 
 Form = Annotated[str, Option("--format", help="table, json, csv (by episode), markdown or latex.")]
 Out = Annotated[list[str] | None, Option(help="Also save as .json, .csv, .md or .tex. Repeatable.")]
@@ -22,26 +26,21 @@ Wide = Annotated[
 ]
 
 
-@reads_files(TRACE_FILE)
 def compare(
     scheduler: Annotated[
         list[str] | None,
         Option("--scheduler", "-s", help="SPEC or NAME=SPEC. One NAME may have several seeds."),
     ] = None,
     workload: Annotated[list[str] | None, Option(help="Default: uniform. Repeatable.")] = None,
-    trace: Annotated[
-        list[str] | None, Option(help="A capture, a log or an instance file. Repeatable.")
+    traces: Annotated[
+        list[str] | None,
+        Option("--trace", help="A capture, a log or an instance file. Repeatable."),
     ] = None,
     suite: Annotated[str | None, Option(help="A fixed benchmark suite: v1 or v2.")] = None,
     setting: Annotated[list[str] | None, Option(help="A setting, or all. Repeatable.")] = None,
-    reading: Annotated[str | None, Option(help="literal selects the paper's reading.")] = None,
     sweep: Annotated[list[str] | None, Option(help="Such as load=1,2,3 or alpha=1,phi,2.")] = None,
     episodes: Annotated[int | None, Option(help="Default: 200, or all of a trace.")] = None,
     seed: shared.Seed = 0,
-    horizon: shared.Horizon = None,
-    forecast_error: shared.ForecastError = None,
-    part: shared.Part = None,
-    train_fraction: shared.TrainFraction = None,
     baseline: Baseline = None,
     workers: shared.Workers = 1,
     cluster: shared.Cluster = None,
@@ -53,7 +52,7 @@ def compare(
     out: Out = None,
     plot: shared.Plot = None,
     kind: Kind = None,
-    **file_options: Any,
+    **options: Unpack[SourceOptions],
 ) -> None:
     """Compare schedulers with the optimum, on the same instances."""
     import pktsched_baselines
@@ -66,17 +65,11 @@ def compare(
         schedulers=_entries(scheduler) if scheduler else None,
         setting=SETTINGS if setting == ["all"] else setting,
         checkpoint=checkpoint or (_beside(out[0]) if out else None),
-        reading=reading,
-        horizon=horizon,
-        forecast_error=forecast_error,
-        part=part,
-        train_fraction=train_fraction,
     )
-    stdout = sys.stdout
+    options["trace"], stdout = traces, sys.stdout
     with progress("comparing") as update, writing({"out": out, "plot": plot}):
         pktsched_baselines.compare(
             workload=workload,
-            trace=trace,
             suite=suite,
             sweep=axes,
             episodes=episodes,
@@ -87,7 +80,7 @@ def compare(
             on_progress=update,
             on_finish=lambda results: _write(results, stdout, form, wide, out, plot, kind),
             **chosen,
-            **file_options,
+            **options,
         )
 
 

@@ -1,22 +1,26 @@
 """`pktsched convert`, `generate` and `show`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
+from typing_extensions import Unpack
 
 from pktsched_cli import options as shared
-from pktsched_cli.options import TRACE_FILE, Format, reads_files
+from pktsched_cli.options import Format
 from pktsched_cli.output import emit, progress
+from pktsched_gym.options import (
+    DrawOptions,
+    FileOptions,
+)
 
 InstanceOut = Annotated[str, Argument(help="The instance file to write: .csv or .json.")]
 
 
-@reads_files(TRACE_FILE)
 def convert(
     trace: Annotated[str, Argument(help="A capture or a request log.")],
     out: InstanceOut,
     form: shared.FormatOption = Format.table,
-    **file_options: Any,
+    **file_options: Unpack[FileOptions],
 ) -> None:
     """Write a capture or a log as an instance file."""
     from pktsched_gym import load_trace, save_instance
@@ -35,21 +39,17 @@ def convert(
 def generate(
     workload: Annotated[str, Argument(help="Such as staircase:depth=8 or bursty.")],
     out: InstanceOut,
-    setting: shared.SettingName = "general",
-    reading: shared.Reading = "default",
-    horizon: shared.Horizon = None,
-    forecast_error: shared.ForecastError = None,
     seed: shared.Seed = 0,
     episode: Annotated[int, Option(min=0, help="Its number, as in compare.")] = 0,
     form: shared.FormatOption = Format.table,
+    **options: Unpack[DrawOptions],
 ) -> None:
     """Write one episode of a workload as an instance file."""
     from pktsched_gym import make_workload, save_instance
     from pktsched_gym.support.guards import writing
-    from pktsched_gym.support.options import options_for
 
     with progress("drawing"), writing({"out": out}):
-        source = make_workload(**options_for(make_workload, locals()))
+        source = make_workload(workload, **options)
         (instance,) = source.episodes(seed, range(episode, episode + 1))
     save_instance(instance, out)
     emit(
@@ -60,7 +60,6 @@ def generate(
     )
 
 
-@reads_files(TRACE_FILE)
 def show(
     file: Annotated[str, Argument(help="An instance file, a capture or a log.")],
     out: Annotated[str, Option(help="The picture: a .png, .pdf or .svg file.")],
@@ -69,7 +68,7 @@ def show(
     steps: Annotated[int | None, Option(help="How many steps to draw.")] = None,
     seed: shared.Seed = 0,
     form: shared.FormatOption = Format.table,
-    **file_options: Any,
+    **file_options: Unpack[FileOptions],
 ) -> None:
     """Draw a schedule beside the optimum's, with the regret of each step."""
     from pktsched_gym import draw_schedule, load_trace

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from pktsched_cli import adversary, comparing, instances, listing, paper, training
+from pktsched_cli.options import with_flags
 from pktsched_cli.output import speaking_in_flags
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -23,7 +24,7 @@ for command in (
     adversary.verify,
     paper.paper,
 ):
-    app.command()(speaking_in_flags(command))
+    app.command()(speaking_in_flags(with_flags(command)))
 app.command("list")(listing.list_names)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
-from pktsched_cli.options import Command, Format
+from pktsched_cli.options import Command, Format, flag_names
 
 _VERSION = 1
 _QUIET_SECONDS = 10.0  # between lines of progress, when there is no terminal to redraw
@@ -22,7 +22,7 @@ def remark(text: str) -> None:
 def speaking_in_flags(command: Command) -> Command:
     """While a command runs, messages name its flags, and each warning is one plain line."""
     parameters = inspect.signature(command, eval_str=False).parameters
-    flags = [name for name, p in parameters.items() if "ArgumentInfo" not in repr(p.annotation)]
+    flags = [name for p in parameters.values() for name in flag_names(p)]
 
     @functools.wraps(command)
     def wrapper(**options: Any) -> None:

@@ -1,84 +1,30 @@
-"""A reinforcement-learning gym for online packet scheduling."""
+"""A reinforcement-learning gym for online packet scheduling.
+
+Its names are imported on first use, so that the command can read its options without numba.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from pktsched_gym.drawing.schedule import draw_schedule
-from pktsched_gym.envs.adversary import AdversaryEnv
-from pktsched_gym.envs.datasets import record_dataset
-from pktsched_gym.envs.scheduler import SchedulerEnv, drive
-from pktsched_gym.envs.wrappers import MaskInObservation
-from pktsched_gym.formats.instance_files import load_instance, save_instance
-from pktsched_gym.model.batch import offline_optimum
-from pktsched_gym.model.instance import Instance, Schedule
-from pktsched_gym.model.observation import decode_observation
-from pktsched_gym.model.settings import SETTINGS, Setting, settings_of
-from pktsched_gym.schedulers.base import Scheduler
-from pktsched_gym.schedulers.buffer import Buffer
-from pktsched_gym.schedulers.entry_points import scheduler_names
-from pktsched_gym.schedulers.outside import from_model, from_policy
-from pktsched_gym.schedulers.registry import (
-    SchedulerInfo,
-    make_scheduler,
-    shielded,
-    simulate,
-)
 from pktsched_gym.support import moved
-from pktsched_gym.support.errors import PktSchedError, PktSchedWarning, SchedulerError
-from pktsched_gym.support.spec import PHI
-from pktsched_gym.support.version import __version__
-from pktsched_gym.workloads.base import Workload
-from pktsched_gym.workloads.hard import (
-    edf_alpha_tight,
-    greedy_tight,
-    nested_windows,
-    phi_adversary,
-    staircase,
-    terraces,
-)
-from pktsched_gym.workloads.registry import make_workload
-from pktsched_gym.workloads.traces.trace import Trace, load_trace
 
-__all__ = [
-    "PHI",
-    "SETTINGS",
-    "AdversaryEnv",
-    "Buffer",
-    "Instance",
-    "MaskInObservation",
-    "PktSchedError",
-    "PktSchedWarning",
-    "Schedule",
-    "Scheduler",
-    "SchedulerEnv",
-    "SchedulerError",
-    "SchedulerInfo",
-    "Setting",
-    "Trace",
-    "Workload",
-    "__version__",
-    "decode_observation",
-    "draw_schedule",
-    "drive",
-    "edf_alpha_tight",
-    "from_model",
-    "from_policy",
-    "greedy_tight",
-    "load_instance",
-    "load_trace",
-    "make_scheduler",
-    "make_workload",
-    "nested_windows",
-    "offline_optimum",
-    "phi_adversary",
-    "record_dataset",
-    "save_instance",
-    "scheduler_names",
-    "settings_of",
-    "shielded",
-    "simulate",
-    "staircase",
-    "terraces",
-]
+if TYPE_CHECKING:
+    from pktsched_gym.api import *  # noqa: F403
+    from pktsched_gym.api import __version__ as __version__
+else:
+
+    def __getattr__(name: str) -> Any:
+        api = importlib.import_module(f"{__name__}.api")
+        globals().update({key: getattr(api, key) for key in (*api.__all__, "__all__")})
+        if name not in globals():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*__getattr__("__all__"), *globals()})
+
 
 gymnasium.register(
     "PktSched/Scheduler-v0",

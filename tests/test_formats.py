@@ -197,7 +197,7 @@ def test_other_framing(source):
 
 def packers():
     zstd, lz4 = (
-        pytest.importorskip("pktsched_gym.support.unpacking")._zstd(),
+        pytest.importorskip("backports.zstd"),
         pytest.importorskip("lz4.frame"),
     )
     nested = lambda data: lz4.compress(lz4.compress(tarred(a=data)))  # noqa: E731

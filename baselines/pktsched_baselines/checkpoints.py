@@ -82,6 +82,6 @@ def checkpoints(path: FilePath | None, tasks: Sequence[Resumable]) -> Iterator[C
         yield kept
         for file in kept.files:
             file.unlink(missing_ok=True)
-        if folder is not None and not any(folder.iterdir()):
-            with contextlib.suppress(OSError):
-                folder.rmdir()
+    if folder is not None:
+        with contextlib.suppress(OSError):  # only if it is empty
+            folder.rmdir()

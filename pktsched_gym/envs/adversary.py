@@ -3,15 +3,24 @@
 from typing import Any
 
 from gymnasium.vector import AutoresetMode
+from typing_extensions import Unpack
 
-from pktsched_gym.envs.adversary_engine import SAMPLES, AdversaryEngine
+from pktsched_gym.envs.adversary_engine import AdversaryEngine
 from pktsched_gym.envs.single import SingleEnv
 from pktsched_gym.envs.vector import NativeVectorEnv
-from pktsched_gym.model.grid import VALUE_LEVELS, VALUE_STEP, Grid, Move
-from pktsched_gym.model.settings import Setting
+from pktsched_gym.model.grid import Grid, Move
+from pktsched_gym.model.settings import chosen_setting
+from pktsched_gym.options import (
+    AdversaryEnvOptions,
+    GridOptions,
+)
 from pktsched_gym.schedulers.base import Scheduler
 from pktsched_gym.support.arrays import Array
-from pktsched_gym.support.options import checks_keywords, options_for
+from pktsched_gym.support.options import (
+    part_of,
+    takes_options,
+    with_help,
+)
 
 
 class _OnGrid:
@@ -43,18 +52,12 @@ class _OnGrid:
         return self.grid.decode_observation(observation)
 
 
+@with_help
 class AdversaryEnv(_OnGrid, SingleEnv):
     """The agent writes an instance while the target schedules it.
 
     Args:
         target: Any form of scheduler, or a list to draw from in each episode.
-        setting, reading: The masks keep the instance inside it.
-        max_packets: The episode ends when they are spent.
-        max_slack: By default half of `max_packets`. A release may also have a far deadline.
-        value_step, value_levels: The values are the powers of the step, from 1 up.
-        samples: Runs of a randomised target.
-        strict: Raise on a masked action, instead of advancing.
-        render_mode: "ansi", "human" or "rgb_array".
 
     Example:
         >>> env = AdversaryEnv("greedy", value_step=2)
@@ -63,50 +66,28 @@ class AdversaryEnv(_OnGrid, SingleEnv):
         [0.0, 0.5]
     """
 
-    @checks_keywords
-    def __init__(
-        self,
-        target: Any = "mg",
-        *,
-        setting: str = "general",
-        reading: str = "default",
-        max_packets: int = 9,
-        max_slack: int | None = None,
-        value_step: float = VALUE_STEP,
-        value_levels: int = VALUE_LEVELS,
-        samples: int = SAMPLES,
-        strict: bool = False,
-        render_mode: str | None = None,
-    ) -> None:
-        super().__init__(_new_engine(1, locals()), render_mode)
+    @takes_options()
+    def __init__(self, target: Any = "mg", **options: Unpack[AdversaryEnvOptions]) -> None:
+        super().__init__(_new_engine(1, target, options), options["render_mode"])
 
 
 class AdversaryVectorEnv(_OnGrid, NativeVectorEnv):
     """Many `AdversaryEnv`s with the same arguments. The target runs on all in one batch."""
 
-    @checks_keywords
+    @takes_options()
     def __init__(
         self,
         num_envs: int = 1,
         *,
         target: Any = "mg",
-        setting: str = "general",
-        reading: str = "default",
-        max_packets: int = 9,
-        max_slack: int | None = None,
-        value_step: float = VALUE_STEP,
-        value_levels: int = VALUE_LEVELS,
-        samples: int = SAMPLES,
-        strict: bool = False,
-        render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
+        **options: Unpack[AdversaryEnvOptions],
     ) -> None:
-        engine = _new_engine(num_envs, locals())
-        super().__init__(engine, render_mode, autoreset_mode, max_episode_steps)
+        engine = _new_engine(num_envs, target, options)
+        super().__init__(engine, options["render_mode"], autoreset_mode, max_episode_steps)
 
 
-def _new_engine(count: int, given: dict[str, Any]) -> AdversaryEngine:
-    grid, setting = Grid(**options_for(Grid, given)), Setting(given["setting"], given["reading"])
-    setting.warn_if_idle()
-    return AdversaryEngine(count, given["target"], setting, grid, given["samples"], given["strict"])
+def _new_engine(count: int, target: Any, given: AdversaryEnvOptions) -> AdversaryEngine:
+    grid, setting = Grid(**part_of(GridOptions, given)), chosen_setting(given)
+    return AdversaryEngine(count, target, setting, grid, given["samples"], given["strict"])

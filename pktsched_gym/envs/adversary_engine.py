@@ -25,13 +25,13 @@ from pktsched_gym.model.batch import InstanceBatch, instance_of, write_packets
 from pktsched_gym.model.grid import Grid
 from pktsched_gym.model.instance import Instance, cut_instances
 from pktsched_gym.model.settings import Setting
+from pktsched_gym.options import SAMPLES
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import whole
 from pktsched_gym.support.errors import PktSchedError, warn
 from pktsched_gym.support.limits import MAX_GRID_VALUE, MAX_SAMPLES, MAX_TIME
 from pktsched_gym.support.options import ignored
 
-SAMPLES = 32
 _RUN_OVERHEAD = 16  # a run's own memory, in packets
 
 

@@ -5,18 +5,26 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium import spaces
 from pettingzoo import AECEnv
+from typing_extensions import Unpack
 
 from pktsched_gym.envs.adversary import AdversaryEnv
 from pktsched_gym.envs.scheduler import SchedulerEnv
 from pktsched_gym.envs.single import METADATA, checked_render_mode, render_env
-from pktsched_gym.model.grid import VALUE_LEVELS, VALUE_STEP, Grid
 from pktsched_gym.model.instance import Instance
-from pktsched_gym.model.observation import ObservationOptions
+from pktsched_gym.options import (
+    AdversaryEnvOptions,
+    DuelOptions,
+    PlayerOptions,
+)
 from pktsched_gym.schedulers.buffer import Buffer
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import whole
 from pktsched_gym.support.errors import PktSchedError
-from pktsched_gym.support.options import checks_keywords, options_for
+from pktsched_gym.support.options import (
+    part_of,
+    takes_options,
+    with_help,
+)
 
 ADVERSARY, SCHEDULER = "adversary", "scheduler"
 
@@ -34,43 +42,23 @@ class _SoFar:
         return buffer.id.searchsorted(self.sends[buffer.time - 1]) if is_past else buffer.plan[0]
 
 
+@with_help
 class DuelEnv(AECEnv[str, dict[str, Array], Any]):  # type: ignore[misc]
     """The adversary releases packets until it advances, and then the scheduler sends one.
 
     Args:
-        setting, reading, max_packets, max_slack, value_step, value_levels: As in `AdversaryEnv`.
-        window, features, order, timing, history, room, shield: As in `SchedulerEnv`.
         render_mode: "ansi", "human" or "rgb_array".
     """
 
     metadata: ClassVar[dict[str, Any]] = {**METADATA, "name": "duel_v0", "is_parallelizable": False}
 
-    @checks_keywords
-    def __init__(
-        self,
-        *,
-        setting: str = "general",
-        reading: str = "default",
-        max_packets: int = 9,
-        max_slack: int | None = None,
-        value_step: float = VALUE_STEP,
-        value_levels: int = VALUE_LEVELS,
-        window: int = 16,
-        features: str = "full",
-        order: str = "plan",
-        timing: bool = False,
-        history: int = 0,
-        room: bool = False,
-        shield: bool | float = False,
-        render_mode: str | None = None,
-    ) -> None:
-        grid, view = options_for(Grid, locals()), options_for(ObservationOptions, locals())
+    @takes_options()
+    def __init__(self, *, render_mode: str | None = None, **options: Unpack[DuelOptions]) -> None:
         super().__init__()
         self.render_mode = checked_render_mode(render_mode)
-        self.adversary = AdversaryEnv(_SoFar([]), setting=setting, reading=reading, **grid)
-        self.scheduler = SchedulerEnv(
-            instances=[Instance([1], [1], [1])], reward="none", shield=shield, **view
-        )
+        self.adversary = AdversaryEnv(_SoFar([]), **part_of(AdversaryEnvOptions, options))
+        player = part_of(PlayerOptions, options)
+        self.scheduler = SchedulerEnv(instances=[Instance([1], [1], [1])], reward="none", **player)
         self.possible_agents = [ADVERSARY, SCHEDULER]
         sides = {ADVERSARY: self.adversary, SCHEDULER: self.scheduler}
         self.action_spaces: dict[str, Any] = {name: x.action_space for name, x in sides.items()}

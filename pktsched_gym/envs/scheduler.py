@@ -1,49 +1,50 @@
 """`PktSched/Scheduler-v0`. docs/scheduler-env.md describes it in full."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
+from typing_extensions import Unpack
 
 from pktsched_gym.envs.scheduler_engine import SchedulerEngine
 from pktsched_gym.envs.single import SingleEnv
 from pktsched_gym.envs.vector import NativeVectorEnv
 from pktsched_gym.kernels.queue import NOTHING
 from pktsched_gym.model.batch import InstanceBatch
-from pktsched_gym.model.instance import Instance, checked_instance
+from pktsched_gym.model.instance import checked_instance
 from pktsched_gym.model.observation import ObservationOptions
-from pktsched_gym.model.settings import Setting
+from pktsched_gym.options import (
+    DrawOptions,
+    SchedulerEnvOptions,
+    WorkloadOptions,
+)
 from pktsched_gym.schedulers.registry import SchedulerLike, make_scheduler
 from pktsched_gym.schedulers.shields import Shield
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.errors import PktSchedError, warn
-from pktsched_gym.support.files import FilePath
-from pktsched_gym.support.options import checks_keywords, options_for
+from pktsched_gym.support.options import (
+    part_of,
+    takes_options,
+    with_help,
+)
 from pktsched_gym.support.seeds import coin_seeds
 from pktsched_gym.support.spec import show_value
 from pktsched_gym.workloads.base import Workload
 from pktsched_gym.workloads.registry import make_workload
-from pktsched_gym.workloads.traces.classes import Classes
-from pktsched_gym.workloads.traces.trace import Trace
 
 
 class _Scheduling:
     engine: SchedulerEngine
     is_reassigned = False  # then its spec no longer says what it plays
 
-    def _new_engine(self, count: int, given: dict[str, Any]) -> SchedulerEngine:
-        self._source_options = {
-            key: given[key] for key in ("horizon", "forecast_error", "setting", "reading")
-        }
-        return SchedulerEngine(
-            count,
-            make_workload(**options_for(make_workload, given)),
-            Setting(given["setting"], given["reading"]),
-            ObservationOptions(**options_for(ObservationOptions, given)),
-            **{key: given[key] for key in ("reward", "hindsight", "shield", "strict", "threads")},
-        )
+    def _new_engine(
+        self, count: int, workload: Any, options: SchedulerEnvOptions
+    ) -> SchedulerEngine:
+        self._source_options = part_of(DrawOptions, options)
+        source = make_workload(workload, **part_of(WorkloadOptions, options))
+        return SchedulerEngine(count, source, options)
 
     @property
     def observation_options(self) -> ObservationOptions:
@@ -65,120 +66,41 @@ class _Scheduling:
         return self.engine.options.decode(observation)
 
 
+@with_help
 class SchedulerEnv(_Scheduling, SingleEnv):
     """The agent sees the buffer and chooses the packet to send.
 
     Args:
-        workload, instances, trace, horizon, forecast_error: As in `make_workload`.
-        setting, reading, part, train_fraction: As in `make_workload`.
-        slot, classes, time_column, value_column, slack, deadline_column: As in `load_trace`.
-        time_unit, decimal, zero_based, no_header: As in `load_trace`.
-        window: Rows in the observation, and so the number of actions.
-        features: "full" or "raw".
-        order: Of the rows: "plan", "deadline", "arrival" or "shuffled".
-        timing: Add each packet's age, the steps since the last decision, and the change of scale.
-        history: Add what arrived in each of so many latest steps.
-        forecast: Add what the instance's forecast has in each of so many next steps.
-        room: Add what the shield has in hand.
-        reward: "regret", "relative", "share", "value" or "none".
-        hindsight: Add every action's exact regret, as `info["regrets"]`.
-        shield: True for the shield at 2, or a ratio from `PHI` up.
-        strict: Raise on a masked action, instead of sending nothing.
-        threads: For the vector environment alone.
-        render_mode: "ansi", "human" or "rgb_array".
+        workload: As in `make_workload`.
 
     Example:
+        >>> from pktsched_gym import Instance
         >>> env = SchedulerEnv(instances=[Instance([1, 1], [1, 2], [1, 3])])
         >>> observation, info = env.reset(seed=0)
         >>> env.step(1)[1]  # the patient packet first: the urgent one is lost
         -1.0
     """
 
-    @checks_keywords
-    def __init__(
-        self,
-        workload: Any = None,
-        *,
-        instances: Sequence[Instance] | None = None,
-        trace: Trace | FilePath | None = None,
-        horizon: int | None = None,
-        forecast_error: float | None = None,
-        setting: str = "general",
-        reading: str = "default",
-        part: str = "all",
-        train_fraction: float = 0.7,
-        slot: float | None = None,
-        classes: Classes | FilePath | None = None,
-        time_column: str | None = None,
-        value_column: str | None = None,
-        slack: int | None = None,
-        deadline_column: str | None = None,
-        time_unit: str | None = None,
-        decimal: str | None = None,
-        zero_based: bool = False,
-        no_header: bool = False,
-        window: int = 16,
-        features: str = "full",
-        order: str = "plan",
-        timing: bool = False,
-        history: int = 0,
-        forecast: int = 0,
-        room: bool = False,
-        reward: str = "regret",
-        hindsight: bool = False,
-        shield: bool | float = False,
-        strict: bool = False,
-        threads: int = 1,
-        render_mode: str | None = None,
-    ) -> None:
-        super().__init__(self._new_engine(1, locals()), render_mode)
+    @takes_options()
+    def __init__(self, workload: Any = None, **options: Unpack[SchedulerEnvOptions]) -> None:
+        super().__init__(self._new_engine(1, workload, options), options["render_mode"])
 
 
 class SchedulerVectorEnv(_Scheduling, NativeVectorEnv):
     """Many `SchedulerEnv`s in one compiled call, with the same arguments. `threads` splits it."""
 
-    @checks_keywords
+    @takes_options()
     def __init__(
         self,
         num_envs: int = 1,
         *,
         workload: Any = None,
-        instances: Sequence[Instance] | None = None,
-        trace: Trace | FilePath | None = None,
-        horizon: int | None = None,
-        forecast_error: float | None = None,
-        setting: str = "general",
-        reading: str = "default",
-        part: str = "all",
-        train_fraction: float = 0.7,
-        slot: float | None = None,
-        classes: Classes | FilePath | None = None,
-        time_column: str | None = None,
-        value_column: str | None = None,
-        slack: int | None = None,
-        deadline_column: str | None = None,
-        time_unit: str | None = None,
-        decimal: str | None = None,
-        zero_based: bool = False,
-        no_header: bool = False,
-        window: int = 16,
-        features: str = "full",
-        order: str = "plan",
-        timing: bool = False,
-        history: int = 0,
-        forecast: int = 0,
-        room: bool = False,
-        reward: str = "regret",
-        hindsight: bool = False,
-        shield: bool | float = False,
-        strict: bool = False,
-        threads: int = 1,
-        render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
+        **options: Unpack[SchedulerEnvOptions],
     ) -> None:
-        engine = self._new_engine(num_envs, locals())
-        super().__init__(engine, render_mode, autoreset_mode, max_episode_steps)
+        engine = self._new_engine(num_envs, workload, options)
+        super().__init__(engine, options["render_mode"], autoreset_mode, max_episode_steps)
 
 
 class Transition(NamedTuple):

@@ -18,6 +18,7 @@ from pktsched_gym.model.batch import check_hindsight, instance_of, write_packets
 from pktsched_gym.model.instance import Instance, changed, checked_instance
 from pktsched_gym.model.observation import STAMP, ObservationOptions
 from pktsched_gym.model.settings import Setting
+from pktsched_gym.options import SchedulerEnvOptions
 from pktsched_gym.schedulers.shields import Shield, checked_shield
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import at_most, flag, one_of, whole
@@ -36,23 +37,16 @@ _CROWD = "the number of packets released within the longest slack"
 class SchedulerEngine(Engine):
     start_option, reset_options = "instance", ("instance",)
 
-    def __init__(
-        self,
-        count: int,
-        workload: Workload,
-        setting: Setting,
-        options: ObservationOptions,
-        *,
-        reward: str,
-        hindsight: bool,
-        shield: bool | float,
-        strict: bool,
-        threads: int,
-    ) -> None:
-        super().__init__(count, options.size, options.window, strict)
+    def __init__(self, count: int, workload: Workload, given: SchedulerEnvOptions) -> None:
+        options, setting = ObservationOptions.of(given), Setting(given["setting"], given["reading"])
+        reward, threads = given["reward"], given["threads"]
+        super().__init__(count, options.size, options.window, given["strict"])
         self.options, self.setting = options, setting
         self.count_keys = {"hidden": output.HIDDEN, "time": output.TIME}
-        self.hindsight, self.shield = flag("hindsight", hindsight), checked_shield(shield)
+        self.hindsight, self.shield = (
+            flag("hindsight", given["hindsight"]),
+            checked_shield(given["shield"]),
+        )
         if options.room and not self.shield:
             ignored("room", "without a shield it is always a half")
         # Saved models keep their spaces, and so can tell what they were trained on.

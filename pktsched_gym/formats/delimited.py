@@ -2,159 +2,164 @@
 
 import csv
 import io
-import itertools
 import re
-from collections.abc import Iterator
-from typing import Any, TextIO
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from pktsched_gym.formats.table import (
     BLANK,
     HEADER_LINES,
-    Request,
-    Rows,
-    check_header,
+    Options,
+    Table,
+    header_among,
     missing_columns,
-    names_all,
     numbered,
     place_of,
 )
 from pktsched_gym.support.errors import PktSchedError
-from pktsched_gym.support.files import as_text
-from pktsched_gym.support.limits import MAX_LINE_CHARACTERS
+from pktsched_gym.support.options import named
 
-_DELIMITERS = ",;\t| "
 _MARKERS = ("#", "%", "//", "#fields", "#Fields:")  # before a header that is written as a comment
-_DECORATION = re.compile(r"\s*(`{3,}\w*|[-=:|+\s]{3,})\s*")  # a Markdown fence, or a rule
+_RULE = r'(?:```+\w*|""|[-=:|+,; \t\xa0\u200b\ufeff\x1a\0])*'  # or a fence, or an empty row
+_END = "\x04"  # a cell that ends each line: pandas would not tell a short row from blank cells
 
 
-def read_delimited(file: io.BufferedReader, request: Request) -> Rows:
-    lines = bounded_lines(as_text(file))
-    head = list(itertools.islice(lines, HEADER_LINES))
-    if not "".join(head).strip(BLANK):
-        raise PktSchedError("it is empty")
-    start, delimiter, header = (
-        _guess_layout(head) if request.no_header else _find_header(head, request)
-    )
-    if not names_all(header, request.wanted):
-        raise missing_columns(header, request.wanted)
-    body = itertools.chain(head[start:], lines)
-    reader = _reader(map(str.strip, body) if delimiter == " " else body, delimiter)
-    # A row with a cell too many ends in an empty one only if the last column can be blank.
-    can_shift = all(place_of(header, name) != len(header) - 1 for name in request.wanted)
-    unset = ("-", "(empty)") if head[0].startswith("#") else ()
-    return Rows(header, _rows(reader, start, header, delimiter, can_shift), delimiter, unset)
+def read_delimited(text: str, wanted: Sequence[str], options: Options) -> Table:
+    import pandas as pd
 
-
-def bounded_lines(text: TextIO) -> Iterator[str]:
-    for number in itertools.count(1):
-        line = text.readline(MAX_LINE_CHARACTERS + 1)
-        if len(line) > MAX_LINE_CHARACTERS:
-            raise PktSchedError(
-                f"row {number}: it is past the limit of {MAX_LINE_CHARACTERS:,} characters"
+    given = {"\\t": "\t", "tab": "\t"}.get(options["separator"], options["separator"])
+    if given and not (len(given) == 1 and given.isascii()):
+        text, given = text.replace(given, "\x03"), "\x03"
+    *head, _ = (text + "\n" * HEADER_LINES).split("\n", HEADER_LINES + options["skip_rows"])
+    find = _without_header if options.get("no_header") else _with_header
+    start, delimiter, header = find(head, wanted, given)
+    body, title = text.split("\n", start)[-1] * (text.count("\n") >= start), head[start - 1]
+    parts, quotes = [(header, start + 1, body)], not text.startswith("#separator")  # Zeek has none
+    if title.startswith(_MARKERS[3:]):  # a log that was restarted may have other columns
+        first, *rest = re.split(rf"(?m)^(?!{re.escape(title)}$)({title[:7]}.*)$", body)
+        parts = [(header, start + 1, first)]
+        for line, piece in zip(rest[::2], rest[1::2], strict=True):
+            parts.append(
+                (_cells(line, delimiter)[1:], parts[-1][1] + parts[-1][2].count("\n"), piece)
             )
-        if not line:
-            return
-        yield line
+    again = "" if options.get("no_header") else f"\ufeff?{re.escape(title)}"  # files were joined
 
+    def load(names: Sequence[str]) -> Any:
+        return pd.concat([rows_of(*part, names, delimiter, again, quotes) for part in parts])
 
-def _reader(lines: Iterator[str], delimiter: str) -> Any:
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    unset = ("-", "(empty)") if text.startswith("#") else ()
+    return Table(header, load, delimiter, unset, text[-1000:].rstrip(BLANK).rpartition("\n")[2])
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    line = line.replace("\0", "")
-    cells: list[str] = next(
-        _reader(iter([line.strip() if delimiter == " " else line]), delimiter), []
-    )
-    return [cell.strip(BLANK) for cell in cells]
+    line = re.sub(r"[ \t]+", " ", line).strip() if delimiter == " " else line
+    rows = csv.reader([line.replace("\0", "")], delimiter=delimiter, skipinitialspace=True)
+    return [cell.strip(BLANK) for cell in next(rows, [])]
 
 
 def _is_data(line: str) -> bool:
-    return (
-        bool(line.strip(BLANK))
-        and line.lstrip()[0] not in "#;%"
-        and not _DECORATION.fullmatch(line)
-    )
+    return not re.fullmatch(rf"\s*[#;%].*|{_RULE}", line)
 
 
-def _find_header(head: list[str], request: Request) -> tuple[int, str, list[str]]:
+def _with_header(
+    head: list[str], wanted: Sequence[str], given: str | None
+) -> tuple[int, str, list[str]]:
     """The line after the header, the delimiter, and the header."""
     closest: list[str] = []
-    # Spaces come last: a title may well mention the columns.
-    for delimiters in (_DELIMITERS[:-1], " "):
-        for (at, line), delimiter in itertools.product(enumerate(head), delimiters):
-            header = _cells(line, delimiter)
-            if names_all(header, request.wanted):
-                below = [_cells(x, delimiter) for x in head[at + 1 :] if _is_data(x)]
-                # A lone # may also be the name of a column of row numbers.
-                if header[0] in _MARKERS and not any(len(row) == len(header) for row in below):
-                    header = header[1:]
-                check_header(
-                    header, [_cells(x, delimiter) for x in head[:at] if x.strip()], request
-                )
-                return at + 1, delimiter, header
-            if len(header) > len(closest) and (delimiter != " " or len(closest) < 2):
-                closest = header
-    raise missing_columns(
-        closest[1:] if closest[:1] and closest[0] in _MARKERS else closest, request.wanted
-    )
-
-
-def _guess_layout(head: list[str]) -> tuple[int, str, list[str]]:
-    """Without a header, the delimiter is the first that splits every line."""
-    start = next((at for at, line in enumerate(head) if _is_data(line)), 0)
-    data = list(filter(_is_data, head)) or head
-    fitting = (x for x in "\t;|, " if all(len(_cells(line, x)) > 1 for line in data))
-    delimiter = next(fitting, "\t")
-    if delimiter == "," and all(
-        re.fullmatch(r"\s*\d[\d,]*\d( +\d([\d,]*\d)?)+\s*", x) for x in data
-    ):
-        delimiter = " "  # its commas stand inside numbers
-    return start, delimiter, numbered(len(_cells(data[0], delimiter)))
-
-
-def _rows(
-    reader: Any, start: int, header: list[str], delimiter: str, can_shift: bool
-) -> Iterator[tuple[int, list[str]]]:
-    width, usual, line = len(header), 0, start
-    try:
-        for row in reader:
-            previous, line = line, start + reader.line_num
-            if len(row) != width or usual != width or not row[0][:1].isdigit():
-                if _is_filler(row, header, delimiter):
-                    continue
-                usual = usual or len(row)
-                is_uneven = len(row) != usual and max(len(row), usual) > width and can_shift
-                is_short = len(row) < width and delimiter == " "
-                if is_uneven or is_short or any(cell.strip(BLANK) for cell in row[width:]):
-                    raise PktSchedError(
-                        f"row {line}: it has {len(row)} cells but the header has {width}"
-                        + (f" and the first row {usual}" if is_uneven and usual != width else "")
-                        + f"; quote any cell that is empty or holds {delimiter!r}"
-                    )
-                row += [""] * (width - len(row))
-            if line > previous + 1 and _swallowed_rows(row, delimiter, width):
-                raise PktSchedError(f"row {previous + 1}: a quote opens and does not close there")
-            yield line, row
-    except csv.Error as error:
-        raise PktSchedError(f"row {start + reader.line_num}: broken CSV ({error})") from error
-
-
-def _is_filler(row: list[str], header: list[str], delimiter: str) -> bool:
-    """An empty row, a comment, a rule, or the header again where two files were joined."""
-    cells = [cell.strip(BLANK) for cell in row]
-    if not any(cells) or cells == header:
-        return True
-    if cells[0].startswith("#"):  # in a column of names or tags, such a row is data
-        return (
-            len(cells) != len(header)
-            or delimiter == " "
-            or cells[0] in ("#close", "#open", "#path")
+    for delimiter in given or ",;\t| ":  # spaces come last: a title may well mention the columns
+        rows = [_cells(line, delimiter) for line in head]
+        if (at := header_among(rows, wanted)) is not None:
+            widths = {len(rows[k]) for k in range(at + 1, len(rows)) if _is_data(head[k])}
+            # A lone # may also be the name of a column of row numbers.
+            is_marked = rows[at][0] in _MARKERS and len(rows[at]) not in widths
+            return at + 1, delimiter, rows[at][is_marked:]
+        closest = (
+            max([closest, *rows], key=len) if delimiter != " " or len(closest) < 2 else closest
         )
-    return not cells[0][:1].isalnum() and bool(_DECORATION.fullmatch(" ".join(cells)))
+    raise missing_columns([cell for cell in closest if cell not in _MARKERS], wanted)
 
 
-def _swallowed_rows(row: list[str], delimiter: str, width: int) -> bool:
-    """Whether a cell that spans lines holds what look like whole rows of the table."""
-    inner = (line for cell in row for line in cell.splitlines()[1:])
-    return any(line.count(delimiter) == width - 1 and line[:1].isdigit() for line in inner)
+def _without_header(head: list[str], _: Any, given: str | None) -> tuple[int, str, list[str]]:
+    """The delimiter is the first that splits every line, outside its quotes and numbers."""
+    data = list(filter(_is_data, head)) or head
+    bare = [re.sub(r'"[^"]*"', "", line) for line in data]
+    delimiter = given or next((x for x in "\t;|, " if all(x in line for line in bare)), "\t")
+    if not given and all(re.fullmatch(r" *\d[\d,]*\d( +\d([\d,]*\d)?)+ *", x) for x in data):
+        delimiter = " "
+    return head.index(data[0]), delimiter, numbered(len(_cells(data[0], delimiter)))
+
+
+def rows_of(
+    header: list[str],
+    first: int,
+    body: str,
+    names: Sequence[str],
+    delimiter: str,
+    filler: str,
+    quotes: bool,
+) -> Any:
+    """Some columns of the lines from number `first` on, without comments, rules and `filler`."""
+    import pandas as pd
+
+    width, places, cut = (
+        len(header),
+        [place_of(header, name) for name in names],
+        re.escape(delimiter),
+    )
+    # In a column of names or tags, a row that begins with # and has every cell is data.
+    is_row = (
+        ""
+        if delimiter == " "
+        else rf"(?!(?!close|open|path)(?:[^{cut}\n]*{cut}){{{width - 1}}}[^{cut}\n]*$)"
+    )
+    lines = re.sub(rf"(?m)\n(?!\d)(?: *#{is_row}.*|{filler}|{_RULE})$", f"\n{_END}", f"\n{body}")
+    lines = f"{delimiter.join(numbered(width + 2))}{lines}\n".replace("\n", f"{delimiter}{_END}\n")
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(lines.encode(errors="replace")),
+            sep=r"\s+" if delimiter == " " else delimiter,
+            usecols=sorted({0, *places, width - 1, width, width + 1}),
+            dtype=object,
+            na_filter=False,
+            index_col=False,
+            skipinitialspace=True,
+            quoting=csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE,
+        )
+    except ValueError as error:
+        raise PktSchedError(f"a quote opens and does not close ({error})") from error
+    for cell in (
+        re.finditer(rf'(?<![^{cut}\n]) *"(?:[^"]+|"")*', body)
+        if len(frame) <= body.count("\n")
+        else ()
+    ):
+        inner = (line.split(delimiter) for line in cell[0].split("\n")[1:])
+        if any(len(row) == width and any(x[:1].isdigit() for x in row) for row in inner):
+            number = first + body.count("\n", 0, cell.start())
+            raise PktSchedError(f"row {number}: a quote opens and does not close there")
+    frame.index += first
+    frame = frame[frame["1"] != _END]
+    _check_widths(frame, width, delimiter, can_shift=width - 1 not in places)
+    cells = frame[[str(place + 1) for place in places]].set_axis(names, axis=1)
+    return cells.where(cells != _END, "")
+
+
+def _check_widths(frame: Any, width: int, delimiter: str, can_shift: bool) -> None:
+    """A row with a cell too many ends in an empty one only if the last column can be blank."""
+    extra, further = (frame[str(width + k)].to_numpy() for k in (1, 2))
+    is_long = (extra != _END) & ((extra != "") | (further != ""))
+    is_bad = is_long & ~is_long[:1] & can_shift
+    is_bad |= ~is_long & is_long[:1] & can_shift | (extra == "") & (delimiter == " ")
+    is_bad[is_long] |= (
+        np.array([x.strip(BLANK + _END) for x in extra[is_long] + further[is_long]], object) != ""
+    )
+    if is_bad.any():
+        k = is_bad.argmax()
+        ends = [int(name) - 1 for name, cell in frame.iloc[k].items() if cell == _END]
+        count = ends[0] if ends else "too many" if is_long[k] else "too few"
+        raise PktSchedError(
+            f"row {frame.index[k]}: it has {count} cells, unlike the header or the first row. "
+            f"Quote any cell that is empty or holds {delimiter!r}, "
+            f"or pass {named('separator')} or {named('skip_rows')}"
+        )

@@ -1,46 +1,47 @@
 """Instances as CSV and JSON files."""
 
-import copy
 import gzip
-import io
 import os
 import re
+from collections.abc import Iterable
+from dataclasses import replace
 from decimal import Decimal
 from itertools import zip_longest
 from typing import Any
 
-from pktsched_gym.formats.numbers import plain_numbers, real_numbers, whole_numbers, with_all_digits
-from pktsched_gym.formats.readers import read_table, start_of
-from pktsched_gym.formats.table import Request, Table
+from typing_extensions import Unpack
+
+from pktsched_gym.formats.numbers import numbers_of, with_all_digits, write_plainly
+from pktsched_gym.formats.readers import Contents, columns_of, contents_of, open_table, read_table
+from pktsched_gym.formats.table import Table, names_all, plain_name
 from pktsched_gym.model.instance import Instance, checked_instance, no_packets
+from pktsched_gym.options import InstanceFileOptions, TableOptions
 from pktsched_gym.support.checks import flag
-from pktsched_gym.support.errors import PacketError, PktSchedError
+from pktsched_gym.support.errors import PacketError, PktSchedError, warn, within
 from pktsched_gym.support.files import (
     FilePath,
     check_stamp,
     check_writable,
-    open_input,
     parse_json,
     stamped,
     to_json,
     write_atomically,
 )
-from pktsched_gym.support.options import ignored, named
+from pktsched_gym.support.options import ignored, named, set_by_user, takes_options
 
 VERSION = 2  # a file without a forecast is still written as version 1
 COLUMNS = ("release", "deadline", "value")
 FORECAST_COLUMNS = tuple(f"forecast_{name}" for name in COLUMNS)
+_JSON = re.compile(r'\s*((//.*|#.*|/\*[^/]*/)\s*)?(\{\s*["}/\w\']|\[\s*[\[{\]])')
+_JSON_LINES = re.compile(r"\s*\{[^\n]*\}\s*\n\s*\{")
 
 
-def load_instance(
-    path: FilePath, *, zero_based: bool = False, decimal: str | None = None
-) -> Instance:
+@takes_options()
+def load_instance(path: FilePath, **options: Unpack[InstanceFileOptions]) -> Instance:
     """Read an instance from JSON, or from a table of any format. It may be compressed.
 
     Args:
-        path: The file.
-        zero_based: Add 1 to every time.
-        decimal: "point" or "comma", for when a file's numbers leave that open.
+        path: The file, or a DataFrame.
 
     Returns:
         The instance, with its forecast if the file has one.
@@ -50,8 +51,8 @@ def load_instance(
         >>> load_instance("instance.csv", zero_based=True).rows()
         [(2, 4, 2.5)]
     """
-    with open_input(path, with_archives=True) as file:
-        return read_instance(file, zero_based, decimal)
+    with open_table(path) as source:
+        return read_instance(contents_of(source, options), options)
 
 
 def save_instance(instance: Instance, path: FilePath) -> None:
@@ -101,53 +102,69 @@ def _json_body(instance: Instance) -> str:
     )
 
 
-def read_instance(file: io.BufferedReader, zero_based: bool, decimal: str | None) -> Instance:
-    zero_based, start = flag("zero_based", zero_based), start_of(file)
-    is_json_lines = re.match(r"\s*\{[^\n]*\}\s*\n\s*\{", start)
-    if "".join(start[:256].split()).startswith(("{", "[[", "[{", "[]")) and not is_json_lines:
-        if decimal is not None:
-            ignored("decimal", "JSON always has a decimal point")
-        return _from_json(parse_json(file, with_all_digits), zero_based)
-    table = read_table(file, Request(COLUMNS, FORECAST_COLUMNS))
-    if not table.columns.keys() >= set(FORECAST_COLUMNS):
-        return _from_table(table, COLUMNS, zero_based, decimal)
-    instance, forecast = (_filled(table, names) for names in (COLUMNS, FORECAST_COLUMNS))
-    predicted = (
-        _from_table(forecast, FORECAST_COLUMNS, zero_based, decimal)
-        if forecast.lines
-        else no_packets()
-    )
-    return _from_table(instance, COLUMNS, zero_based, decimal).with_forecast(predicted)
+def read_instance(contents: Contents, options: InstanceFileOptions) -> Instance:
+    zero_based = flag("zero_based", options["zero_based"])
+    if isinstance(contents, str) and _JSON.match(contents) and not _JSON_LINES.match(contents):
+        for name in sorted(set_by_user(TableOptions, options).keys() - {"skip_rows"}):
+            ignored(name, "it means nothing in JSON")
+        return _from_json(parse_json(contents, with_all_digits), zero_based)
+    table = read_table(contents, COLUMNS, options)
+    if not names_all(table.header, FORECAST_COLUMNS):
+        _say_if_unread(table.header)
+        return _from_table(table, table.frame, options)
+    # The packets and the forecast stand side by side, and one ends before the other.
+    frames = table.frame, columns_of(table, FORECAST_COLUMNS).loc[table.frame.index]
+    packets, forecast = (frame[(frame != "").any(axis=1)] for frame in frames)
+    predicted = _from_table(table, forecast, options) if len(forecast) else no_packets()
+    return _from_table(table, packets, options).with_forecast(predicted)
 
 
-def _filled(table: Table, names: tuple[str, ...]) -> Table:
-    """The packets and the forecast stand side by side, and one ends before the other."""
-    own = copy.copy(table)
-    own.keep(list(map(any, zip(*(table.columns[name] for name in names), strict=True))))
-    return own
+def _say_if_unread(names: Iterable[str]) -> None:
+    if found := [name for name in names if re.search("(?i)for.?cast|predict", name)]:
+        wanted = f"the key forecast, or all of {', '.join(FORECAST_COLUMNS)}"
+        warn(f"{', '.join(found)} is not read as a forecast, which needs {wanted}")
 
 
-def _from_table(
-    table: Table, names: tuple[str, ...], zero_based: bool, decimal: str | None
-) -> Instance:
-    if blanks := [
-        (table.columns[name].index(""), name) for name in names if "" in table.columns[name]
-    ]:
-        raise table.error(min(blanks)[0], f"{min(blanks)[1]} is missing")
-    release, deadline, value = plain_numbers(table, names, decimal)
-    times = whole_numbers(table, names[0], release), whole_numbers(table, names[1], deadline)
+def _from_table(table: Table, frame: Any, options: InstanceFileOptions) -> Instance:
+    table = replace(table, frame=frame.map(str) if (frame.dtypes != "O").any() else frame)
+    if (is_blank := frame == "").any(axis=None):
+        row = is_blank.any(axis=1).idxmax()
+        raise PktSchedError(f"row {row}: {is_blank.loc[row].idxmax()} is missing")
+    write_plainly(table, list(frame), options["decimal"], trusts_point=table.delimiter == ",")
+    reads = _whole, _whole, with_all_digits
     try:
-        return _built([*times, real_numbers(table, names[2], value, with_all_digits)], zero_based)
+        columns = [
+            numbers_of(table.frame[name], read) for name, read in zip(frame, reads, strict=True)
+        ]
+        return _built(columns, options["zero_based"])
     except PacketError as error:
-        raise table.error(error.index, error.problem) from error
+        raise PktSchedError(f"row {frame.index[error.index]}: {error.problem}") from error
+
+
+def _whole(text: str) -> Any:
+    """What is not whole, or far too large, is for `Instance` to refuse."""
+    if len(text) < 30 and text.isdecimal():
+        return int(text)
+    exact = Decimal(text)
+    is_sound = exact.is_finite() and abs(exact.adjusted()) < 30
+    return (int(exact) if exact == int(exact) else exact) if is_sound else float(text)
 
 
 def _from_json(data: Any, zero_based: bool) -> Instance:
     instance = _built(_json_columns(data), zero_based)
-    if not isinstance(data, dict) or not isinstance(data.get("forecast"), dict | list):
+    keys = _by_plain_name(data) if isinstance(data, dict) else {}
+    beside = {name: keys.get(f"forecast{name}") for name in COLUMNS}
+    if (given := keys.get("forecast", beside if None not in beside.values() else None)) is None:
+        _say_if_unread(key for key, item in keys.items() if item is not None)
         return instance
-    columns = _json_columns(data["forecast"])
-    return instance.with_forecast(_built(columns, zero_based) if any(columns) else no_packets())
+    try:
+        columns = _json_columns(given)
+        return instance.with_forecast(_built(columns, zero_based) if any(columns) else no_packets())
+    except PktSchedError as error:
+        if keys.get("version") == VERSION:
+            raise within("in its forecast", error) from error
+        warn(f"its key forecast is left out, as one of the user's own: {error}")
+        return instance
 
 
 def _built(columns: list[list[Any]], zero_based: bool) -> Instance:
@@ -170,22 +187,20 @@ def _built(columns: list[list[Any]], zero_based: bool) -> Instance:
 def _json_columns(data: Any) -> list[list[Any]]:
     """Our own files have a list for each column. A list of packets is read too."""
     if isinstance(data, dict):
-        if "format" in data:
-            check_stamp(data, "instance", VERSION)
-        elif "version" in data:
-            check_stamp({**data, "format": "pktsched-instance"}, "instance", VERSION)
-        data = _lowered(data)
+        data = _by_plain_name(data)
+        if "format" in data or "version" in data:
+            check_stamp({"format": "pktsched-instance", **data}, "instance", VERSION)
         if all(isinstance(data.get(name), list) for name in COLUMNS):
             return [data[name] for name in COLUMNS]
         data = data.get("packets")
     if not isinstance(data, list):
         raise PktSchedError("expected lists named release, deadline and value")
-    rows = [[*map(_lowered(p).get, COLUMNS)] if isinstance(p, dict) else p for p in data]
+    rows = [[*map(_by_plain_name(p).get, COLUMNS)] if isinstance(p, dict) else p for p in data]
     for index, row in enumerate(rows):
         if not isinstance(row, list) or len(row) != len(COLUMNS):
             raise PacketError(index, "expected [release, deadline, value]")
     return [[row[k] for row in rows] for k in range(len(COLUMNS))]
 
 
-def _lowered(data: dict[str, Any]) -> dict[str, Any]:
-    return {key.strip().lower(): value for key, value in data.items()}
+def _by_plain_name(data: dict[str, Any]) -> dict[str, Any]:
+    return {plain_name(key): value for key, value in data.items()}

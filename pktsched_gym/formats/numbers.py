@@ -5,29 +5,34 @@ from collections.abc import Callable, Sequence
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from pktsched_gym.formats.table import Table
+from pktsched_gym.formats.table import Table, refuse
 from pktsched_gym.support.checks import one_of
 from pktsched_gym.support.options import named
 
 DECIMALS = {"point": ".", "comma": ","}
-_OTHER = {".": ",", ",": "."}
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 and 1,234 have two readings each
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([ \xa0\u202f'’.,])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 
 
-def plain_numbers(table: Table, names: Sequence[str], decimal: str | None) -> list[list[str]]:
-    """The columns with a decimal point, and without grouping."""
-    columns = [table.columns[name] for name in names]
+def with_clear_point(text: str) -> str:
+    """For a number from a typed cell: one more 0 rules out that its point groups thousands."""
+    return text + "0" if _EITHER.fullmatch(text) else text
+
+
+def write_plainly(
+    table: Table, names: Sequence[str], decimal: str | None, trusts_point: bool = False
+) -> None:
+    """Give some columns a decimal point, and no grouping. `trusts_point` accepts 1.200 beside 9."""
     mark = None if decimal is None else DECIMALS[one_of("decimal", decimal, DECIMALS)]
+    texts = ["\n".join(table.frame[name].tolist()) for name in names]
     special = "[, \xa0\u202f'’−.]" if mark == "," or table.delimiter == ";" else "[, \xa0\u202f'’−]"
-    if not any(re.search(special, "".join(cells)) for cells in columns):
-        if mark is None and any(
-            re.search(r"\.\d\d0$", "\n".join(cells), re.MULTILINE) for cells in columns
-        ):
-            _decimal_mark(table, names)  # it refuses 1.200 among whole numbers
-        return columns
-    mark = mark or _decimal_mark(table, names)
-    return [[_plain(cell, mark) for cell in cells] for cells in columns]
+    is_special = any(re.search(special, text) for text in texts)
+    if mark is None and (is_special or any(re.search(r"(?m)\.\d\d0$", text) for text in texts)):
+        mark = _decimal_mark(table, names, trusts_point)
+    if is_special:
+        table.frame = table.frame.assign(
+            **{x: table.frame[x].map(lambda cell: _plain(cell, mark)) for x in set(names)}
+        )
 
 
 def _own_mark(cell: str) -> str | None:
@@ -35,57 +40,54 @@ def _own_mark(cell: str) -> str | None:
     last = max(cell.rfind("."), cell.rfind(","))
     if last < 0 or _EITHER.fullmatch(cell):
         return None
-    return cell[last] if cell.count(cell[last]) == 1 else _OTHER[cell[last]]
+    return cell[last] if cell.count(cell[last]) == 1 else ".,".replace(cell[last], "")
 
 
-def _decimal_mark(table: Table, names: Sequence[str]) -> str:
-    shown = {_own_mark(cell) for name in names for cell in table.columns[name]}
-    marks = [mark for mark in shown if mark]
+def _decimal_mark(table: Table, names: Sequence[str], trusts_point: bool) -> str:
+    marks = [
+        x for x in {_own_mark(cell) for name in names for cell in table.frame[name].unique()} if x
+    ]
     if len(marks) == 1:
         return marks[0]
-    usual = "," if table.delimiter == ";" else "."
-    for name in names:
-        has_whole = any(cell.isdigit() and len(cell) <= 3 for cell in table.columns[name])
-        for index, cell in enumerate(table.columns[name]):
-            # No program writes 1.200 beside 950, and 1,234 there may well be a thousand.
-            is_odd = has_whole and (cell.endswith("0") or "," in cell)
-            if _EITHER.fullmatch(cell) and (marks or usual not in cell or is_odd):
-                problem = "its mark may be decimal or group thousands"
-            elif marks and has_whole and usual == "." and _own_mark(cell) == ",":
-                problem = "other numbers have a decimal point, so it may be a list"
-            else:
-                continue
-            remedy = f"Pass {named('decimal', 'point')} or {named('decimal', 'comma')}"
-            raise table.error(index, f"{name} {cell!r} is ambiguous: {problem}. {remedy}")
+    usual, remedy = (
+        "," if table.delimiter == ";" else ".",
+        f"Pass {named('decimal', 'point')} or {named('decimal', 'comma')}",
+    )
+    for cells in (table.frame[name] for name in names):
+        # No program writes 1.200 beside 950, and 1,234 there may well be a thousand.
+        has_whole = any(len(cell) <= 3 and cell.isdigit() for cell in cells.unique())
+        is_odd = cells.str.contains("," if trusts_point else ",|0$") & has_whole
+        is_open = cells.str.fullmatch(_EITHER) & (
+            bool(marks) | ~cells.str.contains(usual, regex=False) | is_odd
+        )
+        refuse(
+            cells, is_open, f"is ambiguous: its mark may be decimal or group thousands. {remedy}"
+        )
+        if marks and has_whole and usual == ".":
+            problem = "other numbers have a decimal point, so it may be a list"
+            refuse(cells, cells.map(_own_mark) == ",", f"is ambiguous: {problem}. {remedy}")
     return usual
 
 
-def _plain(cell: str, mark: str) -> str:
+def _plain(cell: str, mark: str | None) -> str:
     cell, mark = cell.replace("−", "-"), _own_mark(cell) or mark
     if (grouped := _GROUPED.fullmatch(cell)) and grouped[1] != mark:
         cell = cell.replace(grouped[1], "")
     return cell.replace(",", ".") if mark == "," else cell
 
 
-def exact_number(table: Table, name: str, index: int, cell: str) -> Decimal:
+def numbers_of(cells: Any, read: Callable[[str], Any] = float) -> list[Any]:
+    """Not `to_numeric`, which rounds long numbers wrongly."""
+    numbers: list[Any] = []
     try:
-        number = Decimal(cell)
-    except InvalidOperation:
-        raise table.error(index, f"{name} {cell[:40]!r} is not a number") from None
-    if not number.is_finite() or not -400 < number.adjusted() <= 30:
-        raise table.error(index, f"{name} {cell[:40]} is not finite, or past the limit")
-    return number
-
-
-def whole_numbers(table: Table, name: str, cells: list[str]) -> list[int]:
-    try:
-        return list(map(int, cells))
-    except ValueError:
-        numbers = [exact_number(table, name, index, cell) for index, cell in enumerate(cells)]
-    for index, number in enumerate(numbers):
-        if number != number.to_integral_value():
-            raise table.error(index, f"{name} {number} is not a whole number of steps")
-    return list(map(int, numbers))
+        numbers.extend(map(read, cells.tolist()))
+    except (ValueError, ArithmeticError):
+        refuse(
+            cells[len(numbers) :],
+            True,
+            f"is not a number. If it stands for none, pass it as {named('missing')}",
+        )
+    return numbers
 
 
 def with_all_digits(text: str) -> float | Decimal:
@@ -98,15 +100,3 @@ def with_all_digits(text: str) -> float | Decimal:
     except InvalidOperation:  # an exponent of many digits
         return number
     return number if not exact.is_finite() or exact == Decimal(repr(number)) else exact
-
-
-def real_numbers(
-    table: Table, name: str, cells: list[str], read: Callable[[str], Any] = float
-) -> list[Any]:
-    numbers = []
-    for index, cell in enumerate(cells):
-        try:
-            numbers.append(read(cell))
-        except ValueError:
-            raise table.error(index, f"{name} {cell[:40]!r} is not a number") from None
-    return numbers

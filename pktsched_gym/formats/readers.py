@@ -1,113 +1,145 @@
-"""Reading named columns from a file of any format. To add a format, add it to FORMATS."""
+"""Reading named columns from a table of any format. To add a format, add it to FORMATS."""
 
 import io
-import itertools
 import re
-from array import array
-from collections.abc import Callable
-from typing import NamedTuple
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
 
-from pktsched_gym.formats import binary, records
+from pktsched_gym.formats import records, typed
 from pktsched_gym.formats.delimited import read_delimited
 from pktsched_gym.formats.table import (
     BLANK,
-    Request,
-    Rows,
+    Options,
     Table,
     missing_columns,
     names_all,
-    place_of,
 )
+from pktsched_gym.support.checks import at_most, shown, whole
 from pktsched_gym.support.errors import PktSchedError
-from pktsched_gym.support.files import encoding_of
-from pktsched_gym.support.limits import MAX_PACKETS
-from pktsched_gym.support.options import ignored
+from pktsched_gym.support.files import as_text, open_input, read_bytes
+from pktsched_gym.support.limits import MAX_JSON_BYTES, MAX_LINE_BYTES, MAX_PACKETS, MAX_TABLE_BYTES
+from pktsched_gym.support.options import ignored, named
 
-
-class Format(NamedTuple):
-    recognises: Callable[[str], bool]  # from the start of the file, as text
-    read: Callable[[io.BufferedReader, Request], Rows]
-    can_lack_header: bool = True
-
-
-FORMATS = {
-    "Parquet": Format(lambda start: start.startswith("PAR1\x15"), binary.read_parquet),
-    "Excel": Format(lambda start: start.startswith("PK\x03\x04"), binary.read_workbook),
-    "JSON Lines": Format(records.is_json, records.read_json_records, can_lack_header=False),
-    "access log": Format(records.is_access_log, records.read_access_log),
-    "Standard Workload Format": Format(records.is_swf, records.read_swf),
-    "delimited text": Format(lambda start: True, read_delimited),
+Contents = Any  # text, the bytes of a binary format, or a DataFrame
+Reader = Callable[[Contents, Sequence[str], Options], Table]
+# How each begins, its reader, and the options that mean nothing in it.
+FORMATS: dict[str, tuple[Any, Reader, str]] = {
+    "Parquet": (rb"PAR1\x15", typed.read_parquet, "separator skip_rows"),
+    "Excel": (rb"PK\x03\x04|\xd0\xcf\x11\xe0", typed.read_workbook, "separator"),
+    "JSON": (records.JSON, records.read_json, "separator no_header"),
+    "an access log": (records.ACCESS_LOG, records.read_access_log, "separator"),
+    "the Standard Workload Format": (records.SWF, records.read_swf, "separator"),
+    "delimited text": ("", read_delimited, ""),
 }
 _UNIT = re.compile(r"[\[(]?\s*([^\W\d][^\d\])]{0,15}|-|#|1)?\s*[\])]?")
-_NO_UNITS = ("nan", "inf", "null", "none", "na", "n/a")
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt)\b\W*", re.IGNORECASE)
-_TSHARK_FIELD = re.compile(r"(frame|ip|ipv6|tcp|udp|eth|data)\.[a-z_.]+")
+_WORD = re.compile(r"(?i)(?!(nan|inf|null|none|n/?a)$).*[^\W\d]")
+_TOTAL = r'(?i)[\s,;|"]*(grand )?(totals?|sum|summe|gesamt)\b'
+_TSHARK_FIELD = re.compile(r"(?!frame\.time)(frame|ip|ipv6|tcp|udp|eth|data)\.[a-z_.]+")
 
 
-def start_of(file: io.BufferedReader) -> str:
-    head = file.peek(8192)[:8192]
-    return head.decode(encoding_of(head), "ignore")
+def is_frame(given: Any) -> bool:
+    return isinstance(given, getattr(sys.modules.get("pandas"), "DataFrame", ()))
 
 
-def read_table(file: io.BufferedReader, request: Request) -> Table:
-    """Stream the file, and keep the columns that were asked for. Blank cells are empty."""
-    start = start_of(file)
-    kind, form = next((kind, form) for kind, form in FORMATS.items() if form.recognises(start))
-    if request.no_header and not form.can_lack_header:
-        ignored("no_header", f"{kind} names its own columns")
-    header, rows, delimiter, unset = form.read(file, request)
-    if not names_all(header, request.wanted):
-        raise missing_columns(header, request.wanted)
-    places = {name: place_of(header, name) for name in (*request.wanted, *request.optional)}
-    columns: dict[str, list[str]] = {
-        name: [] for name, place in places.items() if place is not None
-    }
-    targets = [(places[name] or 0, cells.append) for name, cells in columns.items()]
-    lines, row = array("q"), list[str]()
-    for line, row in itertools.islice(rows, MAX_PACKETS + 2):
-        for place, append in targets:
-            append(row[place].strip(BLANK))
-        lines.append(line)
-    if len(lines) > MAX_PACKETS:
-        raise PktSchedError(f"it has more rows than the limit of {MAX_PACKETS:,}")
-    for name, cells in columns.items():
-        if unset:
-            cells[:] = ["" if cell in unset else cell for cell in cells]
-        if _TSHARK_FIELD.fullmatch(name) and not name.startswith("frame.time"):
-            # TShark lists a field of every layer, outermost first.
-            cells[:] = [cell.partition(",")[0] for cell in cells]
-    table = Table(columns, lines, header, delimiter)
-    _drop_units_and_totals(table, request, row)
-    if not table.lines:
+def open_table(given: Any) -> AbstractContextManager[Any]:
+    """A DataFrame goes wherever a path does."""
+    return nullcontext(given) if is_frame(given) else open_input(given, with_archives=True)
+
+
+def contents_of(file: Any, options: Options) -> Contents:
+    """A file's text, with the rows to skip left empty. It stops at the first limit it passes."""
+    if is_frame(file):
+        return file
+    head, skipped = file.peek(512), whole("skip_rows", options["skip_rows"], 0, MAX_PACKETS)
+    if any(isinstance(start, bytes) and re.match(start, head) for start, *_ in FORMATS.values()):
+        return read_bytes(file, MAX_TABLE_BYTES)
+    is_json, data, line, lines = (
+        re.match(rb"[\s\0\xef\xbb\xbf\xfe\xff]*[\[{]", head),
+        io.BytesIO(),
+        0,
+        0,
+    )
+    while block := file.read(MAX_LINE_BYTES):
+        line += len(re.split(rb"[\r\n]", block, maxsplit=1)[0])
+        at_most(f"row {lines + 1}: its length", line, MAX_JSON_BYTES if is_json else MAX_LINE_BYTES)
+        if ends := max(block.count(b"\n"), block.count(b"\r")):
+            line, lines = len(block) - 1 - max(map(block.rfind, b"\r\n")), lines + ends
+        at_most("the number of lines", lines, (8 if is_json else 2) * MAX_PACKETS)
+        data.write(block)
+        at_most("its size in bytes", data.tell(), MAX_TABLE_BYTES)
+    *top, text = as_text(data.getvalue()).split("\n", skipped)
+    return "\n" * skipped + text * (len(top) == skipped)
+
+
+def read_table(contents: Contents, wanted: Sequence[str], options: Options) -> Table:
+    """With the wanted columns as its `frame`."""
+    kind, read, idle = "a DataFrame", typed.read_frame, "separator skip_rows"
+    if not is_frame(contents):
+        kind = next(
+            k
+            for k, (x, *_) in FORMATS.items()
+            if type(x) is type(contents) and re.match(x, contents)
+        )
+        _, read, idle = FORMATS[kind]  # type: ignore[assignment]
+    if isinstance(contents, str):
+        if not contents.strip(BLANK):
+            raise PktSchedError("it is empty")
+        at_most("the number of rows", contents.count("\n"), 2 * MAX_PACKETS)
+    for name in filter(options.get, idle.split()):
+        ignored(name, f"it means nothing in {kind}")
+    if not isinstance(given := options["separator"], str | None) or given in (
+        "",
+        '"',
+        "\n",
+        "\r",
+        "\0",
+    ):
+        raise PktSchedError(
+            f"{named('separator')} must be what stands between cells, not {shown(given)}"
+        )
+    table, missing = read(contents, wanted, options), options["missing"]
+    if not names_all(table.header, wanted):
+        raise missing_columns(table.header, wanted)
+    table.unset += tuple(
+        map(
+            str,
+            missing
+            if isinstance(missing, list | tuple | set)
+            else [missing] * (missing is not None),
+        )
+    )
+    table.frame = columns_of(table, wanted)
+    at_most("the number of rows", len(table.frame), MAX_PACKETS)
+    if len(table.frame) > 1:
+        _drop_units_and_totals(table, options)
+    if not len(table.frame):
         raise PktSchedError("it is empty: there are no rows under the header")
     return table
 
 
-def _drop_units_and_totals(table: Table, request: Request, last_row: list[str]) -> None:
-    if len(table.lines) < 2:
-        return
-    first = {name: table.columns[name][0] for name in request.wanted}
-    units = [_UNIT.fullmatch(cell) for cell in first.values()]
-    words = [
-        cell
-        for cell in first.values()
-        if re.search(r"[^\W\d]", cell) and cell.lower() not in _NO_UNITS
-    ]
-    has_units = all(units) and len(words) >= min(2, len(first))
-    if has_units and request.no_header:
-        raise PktSchedError(f"row {table.lines[0]}: it looks like a header, so name the columns")
-    label = next((cell.strip() for cell in last_row if cell.strip()), "")
+def columns_of(table: Table, names: Sequence[str]) -> Any:
+    import pandas as pd
+
+    frame = table.load(list(dict.fromkeys(names)))
+    for name in (name for name in frame if frame[name].dtype.kind not in "Mm"):
+        cells = frame[name].tolist()
+        if _TSHARK_FIELD.fullmatch(name):  # it lists a field of every layer, outermost first
+            cells = [cell.partition(",")[0] for cell in cells]
+        column = pd.Series([cell.strip(BLANK) for cell in cells], frame.index, object)
+        frame[name] = column.where(~column.isin(table.unset), "")
+    return frame
+
+
+def _drop_units_and_totals(table: Table, options: Options) -> None:
+    first, last = table.frame.iloc[0].map(str), str(table.frame.iloc[-1, 0])
+    units = {name: _UNIT.fullmatch(cell) for name, cell in first.items()}
+    if all(units.values()) and sum(bool(_WORD.match(x)) for x in first) >= min(2, len(first)):
+        if options.get("no_header"):
+            raise PktSchedError(f"row {first.name}: it looks like a header, so name the columns")
+        table.units = {name: (unit[1] or "").strip() for name, unit in units.items() if unit}
+        table.frame = table.frame[1:]
     # With a time of its own, a row that is called "total" is a record like any other.
-    has_totals = bool(_TOTAL.fullmatch(label)) and table.columns[request.wanted[0]][-1] in (
-        "",
-        label,
-    )
-    if has_units:
-        table.units = {
-            name: ((unit and unit[1]) or "").strip()
-            for name, unit in zip(first, units, strict=True)
-        }
-    if has_units or has_totals:
-        kept = slice(int(has_units), len(table.lines) - has_totals)
-        table.lines = table.lines[kept]
-        table.columns = {name: cells[kept] for name, cells in table.columns.items()}
+    if re.match(_TOTAL, table.ending) and (last in ("", "NaT") or re.match(_TOTAL, last)):
+        table.frame = table.frame[:-1]

@@ -1,21 +1,20 @@
 """Logs with a record on each line: JSON Lines, web access logs, the Standard Workload Format."""
 
-import io
-import itertools
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from pktsched_gym.formats.delimited import bounded_lines
-from pktsched_gym.formats.table import BLANK, HEADER_LINES, Request, Rows, place_of, with_numbers
+from pktsched_gym.formats.delimited import rows_of
+from pktsched_gym.formats.numbers import with_clear_point
+from pktsched_gym.formats.table import BLANK, Options, Table, place_of, refuse
 from pktsched_gym.support.errors import PktSchedError
-from pktsched_gym.support.files import as_text, parse_json
+from pktsched_gym.support.files import parse_json
 
-_QUOTED = r'"((?:[^"\\]|\\.)*)"'
-ACCESS_LINE = re.compile(
-    rf"(?:\S+ )?(\S+) (\S+) (\S+) \[(\d\d/\w{{3}}/\d{{4}}:[^\]]+)\] {_QUOTED} (\S+) (\S+)"
-    rf"(?: {_QUOTED} {_QUOTED})?"
+_QUOTED = r'"([^"\\]*(?:\\.[^"\\]*)*)"'
+_ACCESS_LINE = (
+    rf"(?:\S+ +)?(\S+) +(\S+) +(\S+) +\[(\d\d/\w{{3}}/\d{{4}}:[^\]]+)\] +{_QUOTED} +(\S+) +(\S+)"
+    rf"(?: +{_QUOTED} +{_QUOTED})?"
 )
 _ACCESS_COLUMNS = "host ident user time request status bytes referer user_agent"
 _SWF_COLUMNS = (
@@ -23,97 +22,84 @@ _SWF_COLUMNS = (
     "requested_time requested_memory status user group executable queue partition preceding_job "
     "think_time"
 )
-_SWF_LINE = re.compile(r"\s*(-?[\d.]+\s+){17}-?[\d.]+\s*")
+# How each begins.
+JSON = r'\s*(\[\s*)?\{\s*"'
+ACCESS_LOG = rf"\s*(#.*\n\s*)*{_ACCESS_LINE}"
+SWF = r"\s*(;.*\n\s*)+(-?[\d.]+[ \t]+){17}-?[\d.]+\s*?(\n|$)"
+_DECODER = json.JSONDecoder(
+    parse_float=with_clear_point, parse_int=str
+)  # numbers keep their digits
 
 
-def _lines(file: io.BufferedReader) -> Iterator[tuple[int, str]]:
-    numbered = enumerate(bounded_lines(as_text(file)), 1)
-    return ((number, line) for number, text in numbered if (line := text.strip(BLANK)))
-
-
-def is_json(start: str) -> bool:
-    return bool(re.match(r'\s*(\[\s*)?\{\s*"', start))
-
-
-def read_json_records(file: io.BufferedReader, request: Request) -> Rows:
+def read_json(text: str, wanted: Sequence[str], options: Options) -> Table:
     """JSON Lines, or one list of objects. A nested key is named as `usage.tokens`."""
-    records: Iterable[tuple[int, Any]]
-    if file.peek(256).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"["):
-        records = enumerate(parse_json(file, str), 1)
-    else:
-        records = ((number, _parsed(number, line)) for number, line in _lines(file))
-    flat = ((number, _flattened(number, record)) for number, record in records)
-    head = list(itertools.islice(flat, 10 * HEADER_LINES))
-    header = list(dict.fromkeys(key for _, record in head for key in record))
-    places = {place_of(header, name) for name in (*request.wanted, *request.optional)}
-    header = (
-        header
-        if None in map(place_of, itertools.repeat(header), request.wanted)
-        else [x for k, x in enumerate(header) if k in places]
+    import pandas as pd
+
+    def records() -> Iterator[tuple[int, dict[str, Any]]]:
+        is_list = re.match(r"\s*\[", text)
+        for number, x in enumerate(
+            parse_json(text, with_clear_point) if is_list else text.split("\n"), 1
+        ):
+            try:
+                if is_list or (x := x.strip(BLANK)):
+                    yield number, _flattened(x if is_list else _DECODER.decode(x))
+            except (ValueError, RecursionError, AttributeError) as error:
+                raise PktSchedError(f"row {number}: it is not one JSON object ({error})") from error
+
+    def load(names: Sequence[str]) -> Any:
+        keys = [header[place_of(header, name)] for name in names]
+        rows = [
+            (n, *("" if (x := own.get(k)) is None else str(x) for k in keys))
+            for n, own in records()
+        ]
+        return pd.DataFrame(rows, columns=[0, *names], dtype=object).set_index(0)
+
+    header = list(
+        {key: 0 for _, (_, own) in zip(range(1000), records(), strict=False) for key in own}
     )
-    rows = (
-        (number, ["" if (x := record.get(key)) is None else str(x) for key in header])
-        for number, record in itertools.chain(head, flat)
+    return Table(header, load)
+
+
+def _flattened(record: Any) -> dict[str, Any]:
+    for key in [key for key, item in record.items() if type(item) is dict]:
+        record.update({f"{key}.{name}": x for name, x in _flattened(record.pop(key)).items()})
+    return record  # type: ignore[no-any-return]
+
+
+def _fixed(columns: str, wanted: Sequence[str]) -> list[str]:
+    """They may be asked for by name or by number."""
+    return [str(k) if str(k) in wanted else name for k, name in enumerate(columns.split(), 1)]
+
+
+def read_access_log(text: str, wanted: Sequence[str], options: Options) -> Table:
+    """The common and the combined log format. A last line that is cut off is left out."""
+    import pandas as pd
+
+    def load(names: Sequence[str]) -> Any:
+        lines = pd.Series(
+            [x.strip(BLANK) for x in f"\n{text}".split("\n")], dtype=object, name="line"
+        )
+        lines, groups = (
+            lines[(lines != "") & (lines.str[0] != "#")],
+            [place_of(header, x) + 1 for x in names],
+        )
+        rows = [
+            found and found.group(*groups, 1)
+            for found in map(re.compile(_ACCESS_LINE).match, lines)
+        ]
+        refuse(lines, [row is None for row in rows[:-1]], "is not in the common log format")
+        return (
+            pd.DataFrame([x or () for x in rows], lines.index, [*names, 0], object)
+            .fillna("")
+            .iloc[:, :-1]
+        )
+
+    header = _fixed(_ACCESS_COLUMNS, wanted)
+    return Table(header, load, unset=("-",))
+
+
+def read_swf(text: str, wanted: Sequence[str], options: Options) -> Table:
+    header, unset = _fixed(_SWF_COLUMNS, wanted), ("-1", "-1.0", "-1.00")
+    return Table(
+        header, lambda names: rows_of(header, 1, text, names, " ", r"\s*;.*", False), " ", unset
     )
-    return Rows(header, rows)
-
-
-_DECODER = json.JSONDecoder(parse_float=str, parse_int=str)  # numbers keep their digits
-
-
-def _parsed(number: int, line: str) -> Any:
-    try:
-        return _DECODER.decode(line)
-    except (ValueError, RecursionError) as error:
-        raise PktSchedError(f"row {number}: it is not one JSON object ({error})") from error
-
-
-def _flattened(number: int, record: Any, depth: int = 4) -> dict[str, Any]:
-    if not isinstance(record, dict):
-        raise PktSchedError(f"row {number}: it is not a JSON object")
-    for key in [key for key, item in record.items() if type(item) is dict] if depth else ():
-        inner = _flattened(number, record.pop(key), depth - 1)
-        record.update({f"{key}.{name}": item for name, item in inner.items()})
-    return record
-
-
-def is_access_log(start: str) -> bool:
-    return bool(ACCESS_LINE.match(start.lstrip()))
-
-
-def read_access_log(file: io.BufferedReader, request: Request) -> Rows:
-    """The common and the combined log format."""
-
-    def rows() -> Iterator[tuple[int, list[str]]]:
-        for number, line in _lines(file):
-            if not (match := ACCESS_LINE.match(line)):
-                raise PktSchedError(f"row {number}: it is not in the common log format")
-            yield number, list(match.groups(""))
-
-    return Rows(with_numbers(_ACCESS_COLUMNS.split(), request.wanted), rows(), unset=("-",))
-
-
-def is_swf(start: str) -> bool:
-    """Its comments begin with a semicolon, and can fill all that we have looked at."""
-    lines = [line for line in start.splitlines() if line.strip()]
-    jobs = [line for line in lines[: max(len(lines) - 1, 2)] if not line.lstrip().startswith(";")]
-    has_comments = bool(re.search(r"^;\s*(Version|MaxJobs|Computer):", start, re.MULTILINE))
-    return (
-        has_comments
-        if not jobs
-        else bool(lines[0].lstrip()[0] == ";" and _SWF_LINE.fullmatch(jobs[0]))
-    )
-
-
-def read_swf(file: io.BufferedReader, request: Request) -> Rows:
-    def rows() -> Iterator[tuple[int, list[str]]]:
-        for number, line in _lines(file):
-            if line[0] != ";":
-                if len(cells := line.split()) != len(header):
-                    raise PktSchedError(
-                        f"row {number}: it has {len(cells)} fields, and a job has 18"
-                    )
-                yield number, cells
-
-    header = with_numbers(_SWF_COLUMNS.split(), request.wanted)
-    return Rows(header, rows(), unset=("-1", "-1.0", "-1.00"))

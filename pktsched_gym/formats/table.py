@@ -1,119 +1,113 @@
-"""Named columns of text cells, and the header that names them."""
+"""Named columns of a table, and the header that names them."""
 
 import difflib
-import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any
+
+import numpy as np
 
 from pktsched_gym.support.errors import PktSchedError
 from pktsched_gym.support.options import named
 
-BLANK = " \t\r\n\xa0\u200b\ufeff\x1a\0"
+BLANK = " \t\n\xa0\u200b\ufeff\x1a\0"
 HEADER_LINES = 100  # how far down a header may stand
 NUMBER = re.compile(r"[+−-]?[\d.,'’ \xa0\u202f]*\d[\d.,'’ \xa0\u202f]*(?:[eE][+-]?\d+)?")
+Options = Mapping[str, Any]
 
 
 class MissingColumnsError(PktSchedError):
     """No line names all the wanted columns."""
 
 
-class Request(NamedTuple):
-    """What a reader is asked for."""
-
-    wanted: Sequence[str]
-    optional: Sequence[str] = ()  # kept too, where the file has them
-    no_header: bool = False
-
-
-class Rows(NamedTuple):
-    """What a reader gives."""
-
-    header: list[str]
-    rows: Iterator[tuple[int, list[str]]]  # each one's number, and a cell for each column
-    delimiter: str = ","
-    unset: tuple[str, ...] = ()  # what the format writes for a blank
-
-
 @dataclass
 class Table:
-    columns: dict[str, list[str]]
-    lines: Sequence[int]  # where each data row stands in the file
+    """Cells are text, and empty where they are blank. Only times and durations keep a type."""
+
     header: list[str]
-    delimiter: str
-    units: dict[str, str] = field(default_factory=dict)  # from a row under the header
+    load: Callable[[Sequence[str]], Any]  # a DataFrame of some columns, by the rows' numbers
+    delimiter: str = ""
+    unset: tuple[str, ...] = ()  # what counts as blank
+    ending: str = ""  # the last row
     left_out: int = 0
+    frame: Any = None  # the columns that were asked for
+    units: dict[str, str] = field(default_factory=dict)  # from a row under the header
 
-    def error(self, index: int, problem: str) -> PktSchedError:
-        return PktSchedError(f"row {self.lines[index]}: {problem}")
-
-    def keep(self, is_kept: Sequence[bool]) -> None:
-        self.left_out += len(is_kept) - sum(is_kept)
-        self.lines = list(itertools.compress(self.lines, is_kept))
-        self.columns = {
-            name: list(itertools.compress(x, is_kept)) for name, x in self.columns.items()
-        }
+    def keep(self, is_kept: Any) -> None:
+        self.left_out += len(is_kept) - int(is_kept.sum())
+        self.frame = self.frame if is_kept.all() else self.frame[is_kept]
 
 
-def _plain(name: str, joint: str = " ") -> str:
+def refuse(cells: Any, is_bad: Any, problem: str) -> None:
+    """Name the first bad cell of a column."""
+    if np.any(is_bad):
+        k = np.argmax(is_bad)
+        raise PktSchedError(
+            f"row {cells.index[k]}: {cells.name} {str(cells.iloc[k])[:60]!r} {problem}"
+        )
+
+
+def plain_name(name: str, joint: str = "") -> str:
     return re.sub(r"[\s_-]+", joint, name.strip(BLANK + "#'\"")).casefold()
 
 
-def place_of(header: Sequence[str], name: str) -> int | None:
-    """A column's place. Case does not matter, and nor do spaces, unless they tell two apart."""
+def names_all(cells: Sequence[str], wanted: Sequence[str]) -> bool:
+    return set(map(plain_name, wanted)) <= set(map(plain_name, cells))
+
+
+def place_of(header: Sequence[str], name: str) -> int:
+    """Case does not matter, and nor do spaces, unless they tell two columns apart."""
     for joint in (" ", ""):
-        places = [k for k, cell in enumerate(header) if _plain(cell, joint) == _plain(name, joint)]
+        places = [
+            k for k, x in enumerate(header) if plain_name(x, joint) == plain_name(name, joint)
+        ]
         if len(places) > 1:
             raise PktSchedError(f"{len(places)} columns are named {name}; keep one")
         if places:
             return places[0]
-    return None
-
-
-def names_all(cells: Sequence[str], wanted: Sequence[str]) -> bool:
-    return {_plain(name, "") for name in wanted} <= {_plain(cell, "") for cell in cells}
+    raise missing_columns(header, [name])
 
 
 def numbered(width: int) -> list[str]:
     return [str(number) for number in range(1, width + 1)]
 
 
-def with_numbers(names: Sequence[str], wanted: Sequence[str]) -> list[str]:
-    """For a format with fixed columns, which may be asked for by name or by number."""
-    return [n if n in wanted else name for n, name in zip(numbered(len(names)), names, strict=True)]
-
-
-def check_header(header: list[str], above: Sequence[list[str]], request: Request) -> None:
-    """Refuse a row of data that happens to hold the wanted names, and data above the header."""
-    places = [place_of(header, name) or 0 for name in request.wanted]
-    cells = [cell for cell in header if cell]
+def header_among(rows: Sequence[list[str]], wanted: Sequence[str]) -> int | None:
+    """The first row that names the columns, unless it is data that happens to, or follows data."""
+    at = next((k for k, row in enumerate(rows) if names_all(row, wanted)), None)
+    if at is None:
+        return None
+    cells, above = list(filter(None, rows[at])), [row for row in rows[:at] if any(row)]
     counts = numbered(len(cells)), ["0", *numbered(len(cells) - 1)]
-    if all(NUMBER.fullmatch(name) for name in request.wanted) and (
-        len(cells) < 2 or cells not in counts or above
-    ):
+    if all(map(NUMBER.fullmatch, wanted)) and (len(cells) < 2 or cells not in counts or above):
         raise PktSchedError(
             f"it has no header. To number its columns from 1, pass {named('no_header', True)}"
         )
-    for number, row in enumerate(above, 1):
-        if len(row) == len(header) and all(
-            NUMBER.fullmatch(row[place].strip()) for place in places
-        ):
-            raise PktSchedError(f"row {number}: it looks like data, but stands above the header")
+    places = [place_of(rows[at], name) for name in wanted]
+    for number, row in enumerate(rows[:at], 1):
+        if len(row) == len(rows[at]) and all(NUMBER.fullmatch(row[k]) for k in places):
+            problem = "it looks like data, but stands above the header"
+            raise PktSchedError(
+                f"row {number}: {problem}. If it is not, pass {named('skip_rows', at)}"
+            )
+    return at
 
 
 def missing_columns(header: Sequence[str], wanted: Sequence[str]) -> MissingColumnsError:
     missing = [name for name in wanted if not names_all(header, [name])]
-    names = {_plain(cell): cell.strip()[:40] for cell in header if cell.strip()}
+    names = {plain_name(cell): cell[:40] for cell in header if cell}
     close = [
-        names[x] for name in missing for x in difflib.get_close_matches(_plain(name), names, 1, 0.5)
+        names[x]
+        for name in missing
+        for x in difflib.get_close_matches(plain_name(name), names, 1, 0.5)
     ]
-    hint = f". Did you mean {' and '.join(map(repr, close))}?" if close else ""
-    if header and sum(bool(NUMBER.fullmatch(cell.strip())) for cell in header) * 2 >= len(header):
-        hint = (
-            f". If it has no header, pass {named('no_header', True)} and number the columns from 1"
-        )
+    hint = f"Did you mean {' and '.join(map(repr, close))}?"
+    if 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in header) >= len(header) > 0:
+        hint = f"If it has no header, pass {named('no_header', True)} and number the columns from 1"
+    elif not close or len(names) < 2:
+        hint = f"If those are not they, pass {named('separator')} or {named('skip_rows')}"
     found = ", ".join(map(repr, list(names.values())[:60]))
     return MissingColumnsError(
-        f"it has no column {', '.join(missing)}; its columns are {found}{hint}"
+        f"it has no column {', '.join(missing)}; its columns are {found}. {hint}"
     )

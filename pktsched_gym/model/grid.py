@@ -7,13 +7,13 @@ import numpy as np
 
 from pktsched_gym.kernels.game import ROW_COLUMNS, TOTAL_COLUMNS
 from pktsched_gym.model.observation import named_columns
+from pktsched_gym.options import VALUE_LEVELS, VALUE_STEP
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import one_of, real, whole
 from pktsched_gym.support.errors import PktSchedError
 from pktsched_gym.support.limits import MAX_ADVERSARY_ACTIONS, MAX_ADVERSARY_PACKETS, MAX_GRID_VALUE
 from pktsched_gym.support.options import named
 
-VALUE_STEP, VALUE_LEVELS = 2**0.25, 24
 FAR = "far"
 
 

@@ -1,6 +1,6 @@
 """The layout of the scheduling observation, and reading one back."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -21,6 +21,7 @@ from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import flag, one_of, whole
 from pktsched_gym.support.errors import PktSchedError
 from pktsched_gym.support.limits import MAX_STEPS_SEEN, MAX_WINDOW
+from pktsched_gym.support.options import options_for
 
 ORDERS = ("plan", "deadline", "arrival", "shuffled")
 STAMP = "pktsched"  # the attribute of an environment's spaces that records its options
@@ -115,6 +116,11 @@ class ObservationOptions:
             return False
         count = shown + STEP_SCALE * hidden / max(1 - hidden, 1e-9)
         return bool(abs(count / (count + STEP_SCALE) - pending) < 1e-4)
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "ObservationOptions":
+        """From a larger group of options."""
+        return cls(**options_for(cls, options))
 
     @classmethod
     def of_size(cls, size: int, **options: Any) -> "ObservationOptions | None":

@@ -7,6 +7,7 @@ import numpy as np
 from pktsched_gym.kernels.pairs import CONSTRAINT, KEYS
 from pktsched_gym.kernels.records import record
 from pktsched_gym.model.instance import Instance, checked_instance
+from pktsched_gym.options import SettingOptions
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import one_of
 from pktsched_gym.support.errors import PktSchedError
@@ -124,6 +125,12 @@ class Setting:
             dealt = dealt[_middle_of_each_run(key[order])]
         quantity[order] = dealt
         return Instance(**{**columns, self.quantity: self.direction * quantity})
+
+
+def chosen_setting(options: SettingOptions) -> Setting:
+    setting = Setting(options["setting"], options["reading"])
+    setting.warn_if_idle()
+    return setting
 
 
 def _nested(instance: Instance) -> Instance:

@@ -6,9 +6,13 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from typing_extensions import Unpack
 
 from pktsched_gym.model.instance import Instance
 from pktsched_gym.model.observation import STAMP, ObservationOptions
+from pktsched_gym.options import (
+    AgentOptions,
+)
 from pktsched_gym.schedulers.base import Scheduler
 from pktsched_gym.schedulers.policy import Policy, PolicyScheduler
 from pktsched_gym.schedulers.shields import checked_shield
@@ -16,7 +20,10 @@ from pktsched_gym.schedulers.wrapped import WrappedScheduler, Wrapper
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.errors import PktSchedError, warn
 from pktsched_gym.support.fingerprint import fingerprint
-from pktsched_gym.support.options import checks_keywords, options_for
+from pktsched_gym.support.options import (
+    declared,
+    takes_options,
+)
 
 _LIBRARIES = "stable_baselines3.", "sb3_contrib."
 _WRAPPER = "pass the wrappers that it was trained behind, as from_model(model, wrapper=wrap)"
@@ -24,21 +31,11 @@ _STATISTICS = "pass the loaded statistics, as from_model(model, vec_normalize=st
 _OR_NONE = "or pass vec_normalize=False if its observations were not normalised"
 
 
-@checks_keywords
+@takes_options()
 def from_policy(
-    fn: Policy,
-    *,
-    shield: bool | float = False,
-    window: int = 16,
-    features: str = "full",
-    order: str = "plan",
-    timing: bool = False,
-    history: int = 0,
-    forecast: int = 0,
-    room: bool = False,
-    wrapper: Wrapper | None = None,
+    fn: Policy, *, wrapper: Wrapper | None = None, **options: Unpack[AgentOptions]
 ) -> Scheduler:
-    """Turn a policy from any framework into a scheduler.
+    """Turn a policy from any framework into a scheduler. Give it its environment's options.
 
     An episode keeps its row until the whole batch ends, so `fn` may carry recurrent state: it is
     copied with `deepcopy` for each batch, and its `reset(rng)` is called if it has one. If it
@@ -47,8 +44,6 @@ def from_policy(
 
     Args:
         fn: `fn(observations, masks) -> actions`, with a row for each episode of a batch.
-        shield, window, features, order, timing, history, forecast, room: Those of the
-            environment that it was trained in.
         wrapper: `wrapper(env) -> env` adds the wrappers that it was trained behind. It is called
             for each episode, on a Scheduler-v0 that plays the instance at hand and pays 0.
 
@@ -61,41 +56,33 @@ def from_policy(
         >>> simulate(first_row, greedy_tight()).send_time.tolist()
         [1, 2]
     """
-    options = ObservationOptions(**options_for(ObservationOptions, locals()))
+    view = ObservationOptions.of(options)
     if not callable(fn):
         raise PktSchedError(f"from_policy needs a function of (observations, masks), not {fn!r}")
     if wrapper is not None and not callable(wrapper):
         raise PktSchedError(f"wrapper must be a function of an environment, not {wrapper!r}")
-    made = WrappedScheduler(fn, options, wrapper) if wrapper else PolicyScheduler(fn, options)
-    made.shield = checked_shield(shield)
+    made = WrappedScheduler(fn, view, wrapper) if wrapper else PolicyScheduler(fn, view)
+    made.shield = checked_shield(options["shield"])
     return made
 
 
-@checks_keywords
+@takes_options(**dict.fromkeys(declared(AgentOptions)))
 def from_model(
     model: Any,
     *,
-    shield: bool | float | None = None,
-    window: int | None = None,
-    features: str | None = None,
-    order: str | None = None,
-    timing: bool | None = None,
-    history: int | None = None,
-    forecast: int | None = None,
-    room: bool | None = None,
     wrapper: Wrapper | None = None,
     vec_normalize: Any = None,
+    **overruled: Unpack[AgentOptions],
 ) -> Scheduler:
     """Turn a Stable-Baselines3 model into a scheduler.
 
     A model records its environment's options, also through `save` and `load`. If it saw anything
-    else than that environment's own observations, it is refused until you say what.
+    else than that environment's own observations, it is refused until you say what. Give an
+    option only to overrule what the model records.
 
     Args:
         model: A model or its policy. It gets the masks if it takes them, and acts
             deterministically. A recurrent one starts each episode from a blank state.
-        shield, window, features, order, timing, history, forecast, room: Give one only to
-            overrule what the model records.
         wrapper: As in `from_policy`.
         vec_normalize: The `VecNormalize` that it was trained behind, whose statistics are frozen
             here; or False for none. By default it is the one that the model still holds.
@@ -110,8 +97,7 @@ def from_model(
         >>> from_model(model).parameters["order"]
         'arrival'
     """
-    given = {**options_for(ObservationOptions, locals()), "shield": shield}
-    given = {name: value for name, value in given.items() if value is not None}
+    given = {name: value for name, value in overruled.items() if value is not None}
     if not all(hasattr(model, name) for name in ("predict", "observation_space", "action_space")):
         raise PktSchedError(f"from_model needs a Stable-Baselines3 model, not {model!r}")
     statistics = _statistics(model, vec_normalize)

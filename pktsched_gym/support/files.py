@@ -1,6 +1,5 @@
 """Opening users' files, and writing ours atomically."""
 
-import codecs
 import contextlib
 import io
 import json
@@ -13,13 +12,16 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO, TypeVar
+from typing import Any, TypeVar
 
+import charset_normalizer
+
+from pktsched_gym.support.checks import at_most
 from pktsched_gym.support.errors import PktSchedError, within
 from pktsched_gym.support.guards import note_input
 from pktsched_gym.support.limits import (
     MAX_JSON_BYTES,
-    MAX_TOML_CHARACTERS,
+    MAX_TOML_BYTES,
 )
 from pktsched_gym.support.unpacking import unpacked
 
@@ -33,72 +35,43 @@ FilePath = str | os.PathLike[str]
 
 AGENT_FILE = re.compile(r"agent\.json|(weights|checkpoint)-[0-9a-f]{16}\.npz")
 _LONGEST_NAME = 255
-_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
-def _as_windows_text(error: Any) -> tuple[str, int]:
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("pktsched-windows", _as_windows_text)
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 
 
 @contextmanager
 def open_input(path: FilePath, with_archives: bool = False) -> Iterator[io.BufferedReader]:
-    """A file's bytes, unpacked if it is compressed. Errors raised inside gain the file's name."""
+    """A file's bytes, unpacked. Errors raised inside gain the file's name."""
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise PktSchedError(f"expected the path of a file, not {path!r:.60}")
     note_input(path)
     try:
-        with open(os.path.expanduser(path), "rb") as file, unpacked(file, with_archives) as data:
-            yield data
+        with open(os.path.expanduser(path), "rb") as file, contextlib.ExitStack() as stack:
+            yield unpacked(file, stack, with_archives)
     except OSError as error:
         raise PktSchedError(f"cannot read {path}: {error.strerror or error}") from error
-    except UnicodeError as error:
-        raise PktSchedError(f"{path}: the text is cut off or damaged ({error})") from error
     except PktSchedError as error:
         raise within(str(path), error) from error
 
 
-def encoding_of(head: bytes) -> str:
-    for mark, encoding in _ENCODINGS:
-        if head.startswith(mark):
-            return encoding
-    if len(head) >= 4 and head[:4].count(0) == 2:  # UTF-16 without its mark
-        return "utf-16-be" if head[0] == 0 else "utf-16-le"
-    return "utf-8-sig"
+def read_bytes(file: io.BufferedReader, limit: int) -> bytes:
+    data = io.BytesIO()
+    while block := file.read(2**20):
+        data.write(block)
+        at_most("its size in bytes", data.tell(), limit)
+    return data.getvalue()
 
 
-class _Text(io.TextIOWrapper):
-    def __del__(self) -> None:
-        """The file is for whoever opened it to close."""
+def as_text(data: bytes) -> str:
+    """With one kind of line ending."""
+    unmarked = ["utf_16_le", "utf_16_be"] * (0 in data[:4])  # or Latin-1 could pass for Chinese
+    found = charset_normalizer.from_bytes(data, threshold=10, cp_isolation=_ENCODINGS + unmarked)
+    return str(found.best()).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def as_text(file: io.BufferedReader) -> TextIO:
-    """Decode UTF-8, UTF-16 or UTF-32. Bytes that are not UTF-8 are read as Latin-1."""
-    head = file.peek(4)[:4]
-    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise PktSchedError(
-            "this kind of spreadsheet or archive cannot be read: save it as .xlsx or CSV"
-        )
-    encoding = encoding_of(head)
-    errors = "pktsched-windows" if encoding == "utf-8-sig" else "strict"
-    return _Text(file, encoding, errors, newline="")
-
-
-def parse_json(file: io.BufferedReader, parse_float: Callable[[str], Any] | None = None) -> Any:
-    stream, pieces = as_text(file), []
-    while piece := stream.read(2**20):
-        pieces.append(piece)
-        if len(pieces) * 2**20 > MAX_JSON_BYTES:
-            raise PktSchedError(f"it is past the limit of {MAX_JSON_BYTES:,} bytes for JSON")
+def parse_json(source: io.BufferedReader | str, parse_float: Any = None) -> Any:
+    text = source if isinstance(source, str) else as_text(read_bytes(source, MAX_JSON_BYTES))
     try:
-        return json.loads("".join(pieces), parse_float=parse_float, object_pairs_hook=_once_each)
+        return json.loads(text, parse_float=parse_float, object_pairs_hook=_once_each)
     except PktSchedError:
         raise
     except (ValueError, RecursionError) as error:
@@ -119,11 +92,9 @@ def read_mapping(path: FilePath, check: Callable[[Any], Checked]) -> Checked:
     with open_input(path) as file:
         if ".json" in os.fspath(path).lower()[-8:]:
             return check(parse_json(file))
-        text = as_text(file).read(MAX_TOML_CHARACTERS + 1)
-        if len(text) > MAX_TOML_CHARACTERS:
-            raise PktSchedError(f"it is past the limit of {MAX_TOML_CHARACTERS:,} characters")
+        text = as_text(read_bytes(file, MAX_TOML_BYTES))
         try:
-            data = tomllib.loads(re.sub(r"\r\n?", "\n", text))
+            data = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
             raise PktSchedError(f"the TOML is damaged: {error}") from error
         return check(data)

@@ -1,9 +1,7 @@
 """Keeping a run from destroying its own input, an agent, or another run's work."""
 
 import contextlib
-import errno
 import os
-import sys
 from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
 from pathlib import Path
@@ -55,29 +53,23 @@ def _is_same(first: Any, second: Any) -> bool:
 @contextlib.contextmanager
 def holding(folder: Path | None) -> Iterator[None]:
     """Have a folder to oneself. The lock ends with the process, so a kill leaves none behind."""
-    if folder is None or sys.platform == "win32":
+    if folder is None:
         yield
         return
-    import fcntl
+    import filelock  # it is slow to import
 
-    is_new = not folder.exists()
+    is_new, lock = not folder.exists(), filelock.FileLock(folder / ".lock", timeout=0)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        handle = os.open(folder, os.O_RDONLY)
+        lock.acquire()
+    except filelock.Timeout:
+        raise PktSchedError(f"another run is using {folder}: choose another folder") from None
     except OSError as error:
         raise PktSchedError(f"cannot write {folder}: {error.strerror}") from error
     try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:  # other errors mean that the file system has no locks
-            if error.errno in (errno.EAGAIN, errno.EACCES):
-                is_new = False
-                raise PktSchedError(
-                    f"another run is using {folder}: choose another folder"
-                ) from None
         yield
     finally:
-        if is_new:
-            with contextlib.suppress(OSError):  # only if it is still empty
-                folder.rmdir()
-        os.close(handle)
+        lock.release()
+        with contextlib.suppress(OSError):
+            (folder / ".lock").unlink(missing_ok=True)
+            if is_new:
+                folder.rmdir()  # only if it is still empty

@@ -4,11 +4,11 @@ import html
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from pktsched_gym.support.errors import require
-
 
 def data_frame(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> Any:
-    return require("pandas", "pandas").DataFrame(list(rows), columns=list(columns))
+    import pandas as pd
+
+    return pd.DataFrame(list(rows), columns=list(columns))
 
 
 def html_table(header: Sequence[str], rows: Iterable[Sequence[Any]], *notes: str) -> str:

@@ -1,4 +1,4 @@
-"""Naming options in messages, and making sure that none is dropped in silence."""
+"""Declaring options, naming them in messages, and making sure that none is dropped in silence."""
 
 import functools
 import inspect
@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
-from typing import Any, TypeVar, cast
+from inspect import Parameter
+from typing import Any, NamedTuple, TypeVar, cast, get_args, get_type_hints
 
 from pktsched_gym.support.errors import UnknownOptionError, warn
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Group = TypeVar("Group")
 
 _FLAGS: ContextVar[frozenset[str]] = ContextVar("flags", default=frozenset())
 
@@ -70,13 +72,75 @@ def known_options(owner: str, options: Iterable[str], known: Iterable[str]) -> N
             raise UnknownOptionError(f"{problem}. {choices(option, names)}")
 
 
-def checks_keywords(function: Function) -> Function:
-    """Refuse an unknown keyword with our own error, which suggests the nearest."""
-    owner = function.__qualname__.removesuffix(".__init__")
+class Option(NamedTuple):
+    """Annotates a key of a group, which is a TypedDict. `pktsched_gym.options` has the groups."""
 
-    @functools.wraps(function)
-    def checked(*arguments: Any, **options: Any) -> Any:
-        known_options(owner, options, keywords_of(function))
-        return function(*arguments, **options)
+    default: Any
+    help: str
+    flag: Any = ...  # its type on the command line, if that is not its own; None for no flag
 
-    return cast(Function, checked)
+
+@functools.cache
+def declared(group: Any) -> dict[str, tuple[Any, Option]]:
+    """Each option's type and declaration."""
+    hints = get_type_hints(group, include_extras=True)
+    return {name: (hint.__origin__, hint.__metadata__[0]) for name, hint in hints.items()}
+
+
+def part_of(group: type[Group], options: Mapping[str, Any]) -> Group:
+    """Those of the options that belong to a group."""
+    return cast(
+        Group, {name: options[name] for name in declared(cast(Any, group)) if name in options}
+    )
+
+
+def set_by_user(group: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a group that differ from their defaults."""
+    return {
+        name: options[name]
+        for name, (_, option) in declared(group).items()
+        if name in options
+        and not (
+            options[name] is option.default or (option.default and options[name] == option.default)
+        )
+    }
+
+
+def takes_options(**own_defaults: Any) -> Callable[[Function], Function]:
+    """Spell out a function's `**options: Unpack[Group]`, in its signature and in its docstring.
+
+    It then gets the whole group, with the defaults. An unknown keyword gets our own error.
+    """
+
+    def decorate(function: Function) -> Function:
+        signature, owner = (
+            inspect.signature(function),
+            function.__qualname__.removesuffix(".__init__"),
+        )
+        parameters, defaults, lines = list(signature.parameters.values()), {}, ""
+        if parameters[-1].kind == Parameter.VAR_KEYWORD:
+            for name, (kind, option) in declared(get_args(parameters.pop().annotation)[0]).items():
+                defaults[name] = default = own_defaults.get(name, option.default)
+                parameters.append(
+                    Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+                )
+                lines += f"\n    {name}: {option.help}"
+
+        @functools.wraps(function)
+        def checked(*arguments: Any, **options: Any) -> Any:
+            known_options(owner, options, keywords_of(checked))
+            return function(*arguments, **{**defaults, **options})
+
+        vars(checked).update(__signature__=signature.replace(parameters=parameters), lines=lines)
+        return cast(Function, with_help(checked))
+
+    return decorate
+
+
+def with_help(item: Function) -> Function:
+    """Add the options of a function, or of a class's `__init__`, to the Args of its docstring."""
+    lines = vars(item.__init__ if inspect.isclass(item) else item)["lines"]
+    head, title, rest = inspect.cleandoc(item.__doc__ or "").partition("Args:")
+    own, gap, tail = rest.partition("\n\n")
+    item.__doc__ = head + title + own + lines * bool(title) + gap + tail
+    return item

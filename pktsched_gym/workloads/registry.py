@@ -2,22 +2,29 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from typing_extensions import Unpack
+
 from pktsched_gym.model.instance import Instance
-from pktsched_gym.model.settings import Setting
+from pktsched_gym.model.settings import chosen_setting
+from pktsched_gym.options import (
+    TRAIN_FRACTION,
+    FileOptions,
+    SettingOptions,
+    WorkloadOptions,
+)
 from pktsched_gym.schedulers.base import name_of
 from pktsched_gym.support.checks import one_of
 from pktsched_gym.support.errors import PktSchedError
-from pktsched_gym.support.files import FilePath
 from pktsched_gym.support.options import (
-    checks_keywords,
     ignored,
-    keywords_of,
     named,
-    options_for,
+    part_of,
+    set_by_user,
     spelled_as_flags,
+    takes_options,
 )
 from pktsched_gym.support.spec import load_attribute, parse_spec
 from pktsched_gym.workloads import declared, hard, traffic
@@ -25,8 +32,7 @@ from pktsched_gym.workloads.base import FixedInstances, FunctionWorkload, Mixtur
 from pktsched_gym.workloads.drawn import RandomTraffic
 from pktsched_gym.workloads.forecasts import Forecasted
 from pktsched_gym.workloads.tasks import TASKS
-from pktsched_gym.workloads.traces.classes import Classes
-from pktsched_gym.workloads.traces.trace import TRAIN_FRACTION, Trace, load_trace
+from pktsched_gym.workloads.traces.trace import Trace, load_trace
 
 RANDOM_WORKLOADS: dict[str, Callable[..., Any]] = {
     "uniform": traffic.uniform,
@@ -51,44 +57,16 @@ WORKLOADS: dict[str, Callable[..., Any]] = {
 }
 
 
-@checks_keywords
-def make_workload(
-    workload: Any = None,
-    *,
-    instances: Sequence[Instance] | None = None,
-    trace: Trace | FilePath | None = None,
-    horizon: int | None = None,
-    forecast_error: float | None = None,
-    setting: str = "general",
-    reading: str = "default",
-    part: str = "all",
-    train_fraction: float = 0.7,
-    slot: float | None = None,
-    classes: Classes | FilePath | None = None,
-    time_column: str | None = None,
-    value_column: str | None = None,
-    slack: int | None = None,
-    deadline_column: str | None = None,
-    time_unit: str | None = None,
-    decimal: str | None = None,
-    zero_based: bool = False,
-    no_header: bool = False,
-) -> Workload:
+@takes_options()
+def make_workload(workload: Any = None, **options: Unpack[WorkloadOptions]) -> Workload:
     """Any form of workload, ready to draw from. Everything that takes a workload calls this.
+
+    Built-in traffic is dealt out to lie in a setting, and anything else is checked. Without a
+    horizon, a whole trace is one episode.
 
     Args:
         workload: A spec, a function `f(rng) -> Instance`, a mapping of flows, a `Workload`, or a
             list of those for a mixture. With no source at all it is `uniform`.
-        instances: A list to draw from instead.
-        trace: A `Trace` or a file instead.
-        horizon: The steps with arrivals, for a workload that takes them. For a trace it is the
-            length of a segment, and by default the whole trace is one episode.
-        forecast_error: From 0 to 1. It gives every episode a forecast with that error.
-        setting, reading: Built-in traffic is dealt out to lie in it; anything else is checked.
-        part: Of a trace: "all", "train" or "test".
-        train_fraction: Of a trace's packets.
-        slot, classes, time_column, value_column, slack, deadline_column: As in `load_trace`.
-        time_unit, decimal, zero_based, no_header: As in `load_trace`.
 
     Returns:
         A `Workload`. One that was passed in stays as it is.
@@ -98,8 +76,8 @@ def make_workload(
         >>> len(make_workload({"clock": clock}, horizon=8).draw(0))
         6
     """
-    of_file = options_for(load_trace, locals())
-    of_file = {name: x for name, x in of_file.items() if x is not keywords_of(load_trace)[name]}
+    instances, trace, horizon = options["instances"], options["trace"], options["horizon"]
+    of_file, part = set_by_user(FileOptions, options), options["part"]
     if sum(source is not None for source in (workload, instances, trace)) > 1:
         raise PktSchedError(f"give only one of {named('workload')}, instances and {named('trace')}")
     if of_file and (trace is None or isinstance(trace, Trace)):
@@ -108,21 +86,21 @@ def make_workload(
         )
     if part != "all" and trace is None:
         raise PktSchedError(f"{named('part')} applies only to a trace")
-    if train_fraction != TRAIN_FRACTION and trace is None:
+    if options["train_fraction"] != TRAIN_FRACTION and trace is None:
         ignored("train_fraction", "it applies only to a trace")
-    restriction = Setting(setting, reading)
-    restriction.warn_if_idle()
+    restriction = chosen_setting(options)
     if trace is not None:
         loaded = trace if isinstance(trace, Trace) else load_trace(trace, **of_file)
-        made: Workload = loaded.workload(horizon, part, train_fraction)
+        made: Workload = loaded.workload(horizon, part, options["train_fraction"])
     elif instances is not None:
         listed = [instances] if isinstance(instances, Instance) else instances
         made = _from_any(FixedInstances("instances", listed), horizon)
     else:
         made = _from_any("uniform" if workload is None else workload, horizon)
     if restriction.direction:
-        made = made.within(restriction).renamed(made.name, setting=setting, reading=reading)
-    return made if forecast_error is None else Forecasted(made, forecast_error)
+        made = made.within(restriction).renamed(made.name, **part_of(SettingOptions, options))
+    error = options["forecast_error"]
+    return made if error is None else Forecasted(made, error)
 
 
 def workload_options(workload: Any) -> list[str]:

@@ -2,11 +2,13 @@
 
 import os
 import signal
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+from typing_extensions import Unpack
 
 from pktsched_agents.adversary.keeper import Keeper
 from pktsched_agents.adversary.methods import METHODS, AttackRun
@@ -16,13 +18,16 @@ from pktsched_agents.network.agent_files import (
     SHIPPED,
     check_folder,
 )
-from pktsched_baselines.attack.own import Attempt
+from pktsched_agents.options import AttackOptions
 from pktsched_baselines.attack.state import AdversaryResult
 from pktsched_baselines.parallel import finishing, handling
 from pktsched_gym.formats.instance_files import load_instance
 from pktsched_gym.model.grid import Grid
 from pktsched_gym.model.instance import Instance, checked_instance
-from pktsched_gym.model.settings import Setting
+from pktsched_gym.model.settings import chosen_setting
+from pktsched_gym.options import (
+    GridOptions,
+)
 from pktsched_gym.schedulers.base import name_of
 from pktsched_gym.schedulers.registry import SchedulerLike, make_scheduler
 from pktsched_gym.support.checks import flag, one_of, whole
@@ -31,10 +36,11 @@ from pktsched_gym.support.files import FilePath
 from pktsched_gym.support.guards import holding, writing
 from pktsched_gym.support.limits import MAX_ADVERSARY_PACKETS, MAX_CASES
 from pktsched_gym.support.options import (
-    checks_keywords,
+    declared,
     ignored,
     named,
-    options_for,
+    part_of,
+    takes_options,
 )
 from pktsched_gym.support.spec import load_attribute
 
@@ -43,56 +49,23 @@ CONTROLS = ("ppo", "random")
 Progress = Callable[[float, float], None]
 
 
-@checks_keywords
+@takes_options(**dict.fromkeys(declared(GridOptions)))
 def attack(
     target: SchedulerLike = "mg",
     *,
-    setting: str = "general",
-    reading: str = "default",
-    packets: int | None = None,
-    method: str | Callable[[Attempt], Any] = "search",
-    start: Instance | FilePath | Sequence[Instance | FilePath] | None = None,
-    seconds: float | None = None,
-    episodes: int | None = None,
-    goal: float | None = None,
-    seed: int = 0,
-    seeds: int = 1,
-    controls: bool = False,
-    agent: FilePath | None = None,
     out: FilePath | None = None,
-    linear: bool = True,
-    workers: int = 1,
-    cluster: Any = None,
     on_progress: Progress | None = None,
-    max_packets: int | None = None,
-    max_slack: int | None = None,
-    value_step: float | None = None,
-    value_levels: int | None = None,
+    **options: Unpack[AttackOptions],
 ) -> AdversaryResult:
     """Find, polish and certify a small instance that is bad for a scheduler.
 
-    Ctrl-C or SIGTERM ends it early, with the best instance so far.
+    Ctrl-C or SIGTERM ends it early, with the best instance so far. The search and the learner
+    vary the grid's step and levels, unless the step is given. `max_packets` is `packets`.
 
     Args:
         target: Any form of scheduler.
-        setting, reading: The instance lies in it.
-        packets, max_packets: Two names for the most packets: 9, or what a start or a trained
-            adversary had.
-        method: "search", "learn" or "trained"; or a control: "ppo", "random" or "explore". Or
-            your own: a function of an `Attempt`, or its spec, as "mine.py:climb".
-        start: Instances or their files, for the search or your own method to begin from.
-        seconds, episodes: The budget of each seed: by default 20 seconds, or 120 to learn. Only
-            a budget of episodes repeats exactly.
-        goal: Stop at this ratio.
-        seed, seeds: Run so many seeds, from `seed` up.
-        controls: Also run "ppo" and "random", for as many episodes as the best seed took.
-        agent: The folder that "learn" saves its policy in, or that "trained" loads one from.
         out: An instance file that always holds the best so far.
-        linear: False polishes by bisection even where a linear programme would do.
-        workers, cluster: As in `compare`, for the seeds.
         on_progress: Gets the fraction that is done, and the best ratio.
-        max_slack, value_step, value_levels: The grid, as in `AdversaryEnv`. The search and the
-            learner vary the step and the levels, unless the step is given.
 
     Returns:
         The best seed's `AdversaryResult`. Its `runs` has all the others.
@@ -101,39 +74,43 @@ def attack(
         >>> round(attack("mg", packets=5, goal=1.763, episodes=10**6).ratio, 3)
         1.764
     """
-    changes = {key: x for key, x in options_for(Grid, locals()).items() if x is not None}
-    if packets is not None:
-        if changes.get("max_packets", packets) != packets:
-            ignored("max_packets", "packets is given too")
-        changes["max_packets"] = whole("packets", packets, 1, MAX_ADVERSARY_PACKETS)
-    seeds, restriction = whole("seeds", seeds, 1, MAX_CASES), Setting(setting, reading)
-    restriction.warn_if_idle()
+    method, agent, seeds = (
+        options["method"],
+        options["agent"],
+        whole("seeds", options["seeds"], 1, MAX_CASES),
+    )
+    grid, restriction = _grid_options(options), chosen_setting(options)
     is_own = callable(method) or (isinstance(method, str) and ":" in method)
     folder = _agent_folder("own" if is_own else one_of("method", method, METHODS), agent, seeds)
-    if start is not None and not is_own and method != "search":
+    if options["start"] is not None and not is_own and method != "search":
         raise PktSchedError(f"{named('start')} applies only to the search and to your own method")
-    if method in ("learn", "ppo", "explore") or flag("controls", controls):
+    if flag("controls", options["controls"]) or method in ("learn", "ppo", "explore"):
         require("sb3_contrib", "agents")
     with writing({"out": out, "agent": folder and folder / INDEX}):
-        scheduler, starts = make_scheduler(target), _starts(start)
+        scheduler, starts = make_scheduler(target), _starts(options["start"])
         own = _own_method(method) if is_own else None
         stored = (
-            load_policy(agent or SHIPPED / "adversary-mg", changes) if method == "trained" else None
+            load_policy(agent or SHIPPED / "adversary-mg", grid) if method == "trained" else None
         )
-    if seconds is None and episodes is None:
-        seconds = LEARNING_SECONDS if method == "learn" else SECONDS
-    if starts and "max_packets" not in changes:
-        changes["max_packets"] = max(Grid().max_packets, *map(len, starts))
+    budget = {
+        "seconds": options["seconds"],
+        "episodes": options["episodes"],
+        "goal": options["goal"],
+    }
+    if budget["seconds"] is None and budget["episodes"] is None:
+        budget["seconds"] = LEARNING_SECONDS if method == "learn" else SECONDS
+    if starts:
+        grid.setdefault("max_packets", max(Grid().max_packets, *map(len, starts)))
     first = AttackRun(
         str(method) if own is None else name_of(own),
         scheduler,
         restriction,
-        Grid(**changes) if stored is None else stored.grid,
-        whole("seed", seed, 0),
-        {"seconds": seconds, "episodes": episodes, "goal": goal},
-        flag("linear", linear),
-        value_step is None,
-        value_step is None and value_levels is None,
+        Grid(**grid) if stored is None else stored.grid,
+        whole("seed", options["seed"], 0),
+        budget,
+        flag("linear", options["linear"]),
+        "value_step" not in grid,
+        not grid.keys() & {"value_step", "value_levels"},
         stored,
         folder,
         own,
@@ -141,19 +118,32 @@ def attack(
     )
     state = first.new_state()  # it checks the budget, before any worker starts
     first = replace(first, starts=tuple(state.admit(each, named("start")) for each in starts))
-    keeper, runs = Keeper(out, scheduler), [replace(first, seed=seed + k) for k in range(seeds)]
+    keeper, runs = (
+        Keeper(out, scheduler),
+        [replace(first, seed=first.seed + k) for k in range(seeds)],
+    )
     try:
         with holding(folder), handling(signal.default_int_handler, signal.SIGTERM):
-            results = _run_all(runs, workers, cluster, keeper, on_progress)
-            best = _concluded(results, first if controls else None, keeper)
+            results = _run_all(runs, options["workers"], options["cluster"], keeper, on_progress)
+            best = _concluded(results, first if options["controls"] else None, keeper)
     except SchedulerError as error:
         raise keeper.failed(error) from error.__cause__
-    if max_slack is not None and (slack := best.instance.slack.max()) > max_slack:
+    if (slack := best.instance.slack.max()) > grid.get("max_slack", slack):
         warn(
             f"{named('max_slack')} also allows a far deadline, and this instance has a slack of "
             f"{slack}. So its ratio says nothing about instances of bounded span"
         )
     return best
+
+
+def _grid_options(options: AttackOptions) -> dict[str, Any]:
+    """Those that the user gave."""
+    given = {key: x for key, x in part_of(GridOptions, options).items() if x is not None}
+    if (packets := options["packets"]) is not None:
+        if given.get("max_packets", packets) != packets:
+            ignored("max_packets", "packets is given too")
+        given["max_packets"] = whole("packets", packets, 1, MAX_ADVERSARY_PACKETS)
+    return given
 
 
 def _agent_folder(method: str, agent: FilePath | None, seeds: int) -> Path | None:

@@ -12,13 +12,14 @@ from pktsched_gym.kernels.episode import EnvState, Workspace
 from pktsched_gym.kernels.output import FINAL_VALUE, new_output
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.observation import ObservationOptions
+from pktsched_gym.options import AgentOptions
 from pktsched_gym.schedulers.base import Scheduler
 from pktsched_gym.schedulers.policy import PolicyScheduler
 from pktsched_gym.schedulers.registry import SchedulerInfo
 from pktsched_gym.schedulers.shields import checked_shield
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.notebooks import data_frame
-from pktsched_gym.support.options import keywords_of, known_options, options_for
+from pktsched_gym.support.options import declared, known_options
 
 
 class LearnedScheduler(PolicyScheduler):
@@ -42,8 +43,8 @@ class LearnedScheduler(PolicyScheduler):
 
 def scheduler_of(agent: Agent, window: int | None = None) -> LearnedScheduler:
     options = {**agent.options, **({} if window is None else {"window": window})}
-    known_options("the agent's file", options, [*keywords_of(ObservationOptions), "shield"])
-    view = ObservationOptions(**options_for(ObservationOptions, options))
+    known_options("the agent's file", options, declared(AgentOptions))
+    view = ObservationOptions.of(options)
     check_layers(agent.weights, layer_sizes(width_of(agent), view))
     made = LearnedScheduler(NumpyPolicy(agent.weights, view), view)
     made.shield, made.log = checked_shield(options.get("shield", False)), log_of(agent)

@@ -11,8 +11,6 @@ from pktsched_agents.network.set_policy import forward, layer_sizes
 from pktsched_gym.model.observation import ObservationOptions
 from pktsched_gym.support.arrays import Array
 
-WIDTH = 64
-
 
 def linear_layers(sizes: dict[str, tuple[int, int]]) -> dict[str, nn.Linear]:
     return {name: nn.Linear(inputs, outputs) for name, (outputs, inputs) in sizes.items()}

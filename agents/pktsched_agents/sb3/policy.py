@@ -7,7 +7,8 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from pktsched_agents.network.set_policy import inputs_of
-from pktsched_agents.network.torch_module import WIDTH, SetNetwork
+from pktsched_agents.network.torch_module import SetNetwork
+from pktsched_agents.options import WIDTH
 from pktsched_gym.model.observation import ObservationOptions
 
 

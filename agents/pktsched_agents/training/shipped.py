@@ -11,7 +11,7 @@ from typing import Any
 from pktsched_agents.adversary.campaign import attack
 from pktsched_agents.network.agent_files import SHIPPED, load_agent, save_agent
 from pktsched_agents.training.train import train
-from pktsched_gym.model.grid import VALUE_STEP
+from pktsched_gym.options import VALUE_STEP
 
 _MIX: dict[str, Any] = {"workload": "pktsched_agents.training.mix:mix", "window": 32, "width": 96}
 RECIPES = {

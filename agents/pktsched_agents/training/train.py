@@ -2,19 +2,23 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
+
+from typing_extensions import Unpack
 
 from pktsched_agents.network.agent_files import INDEX, check_folder
 from pktsched_agents.network.learned import scheduler_of
 from pktsched_agents.network.seeding import one_thread
-from pktsched_agents.network.torch_module import WIDTH
+from pktsched_agents.options import TrainOptions
 from pktsched_agents.training import hindsight, ppo, robust
 from pktsched_agents.training.run import Run
 from pktsched_baselines.comparison.suite import SUITES, suite_instances
 from pktsched_gym.envs.scheduler_engine import REWARDS
-from pktsched_gym.model.instance import Instance
 from pktsched_gym.model.observation import ObservationOptions
+from pktsched_gym.options import (
+    WorkloadOptions,
+)
 from pktsched_gym.schedulers.base import Scheduler
 from pktsched_gym.schedulers.shields import checked_shield
 from pktsched_gym.support.budget import Budget
@@ -24,11 +28,14 @@ from pktsched_gym.support.files import FilePath
 from pktsched_gym.support.fingerprint import fingerprint
 from pktsched_gym.support.guards import holding, note_input, writing
 from pktsched_gym.support.limits import MAX_ACTIVATIONS
-from pktsched_gym.support.options import checks_keywords, ignored, named, options_for
+from pktsched_gym.support.options import (
+    ignored,
+    named,
+    part_of,
+    takes_options,
+)
 from pktsched_gym.workloads.base import Workload
 from pktsched_gym.workloads.registry import make_workload
-from pktsched_gym.workloads.traces.classes import Classes
-from pktsched_gym.workloads.traces.trace import Trace
 from pktsched_gym.workloads.traffic import HORIZON
 
 METHODS = {
@@ -39,81 +46,23 @@ METHODS = {
 SECONDS = 30.0
 
 
-@checks_keywords
+@takes_options(part=None)
 def train(
     workload: Any = None,
     *,
-    suite: str | None = None,
-    method: str = "hindsight",
-    seconds: float | None = None,
-    steps: int | None = None,
     out: FilePath | None = None,
-    seed: int = 0,
-    window: int = 16,
-    features: str = "full",
-    order: str = "plan",
-    timing: bool = False,
-    history: int = 0,
-    forecast: int = 0,
-    room: bool = False,
-    shield: bool | float = False,
-    width: int = WIDTH,
-    restart: bool = False,
     on_progress: Callable[[Run], None] | None = None,
-    num_envs: int | None = None,
-    learning_rate: float | None = None,
-    entropy: float | None = None,
-    reward: str | None = None,
-    n_steps: int | None = None,
-    batch_size: int | None = None,
-    n_epochs: int | None = None,
-    gamma: float | None = None,
-    gae_lambda: float | None = None,
-    packets: int | None = None,
-    adversary_weight: float | None = None,
-    start: FilePath | None = None,
-    instances: Sequence[Instance] | None = None,
-    trace: Trace | FilePath | None = None,
-    horizon: int | None = None,
-    forecast_error: float | None = None,
-    setting: str = "general",
-    reading: str = "default",
-    part: str | None = None,
-    train_fraction: float = 0.7,
-    slot: float | None = None,
-    classes: Classes | FilePath | None = None,
-    time_column: str | None = None,
-    value_column: str | None = None,
-    slack: int | None = None,
-    deadline_column: str | None = None,
-    time_unit: str | None = None,
-    decimal: str | None = None,
-    zero_based: bool = False,
-    no_header: bool = False,
+    **given: Unpack[TrainOptions],
 ) -> Scheduler:
     """Train a set policy. With `history`, it learns to use the past, as `learned-memory` does.
 
+    A trace trains on its "train" part, in segments of 128 steps, unless told otherwise. A budget
+    counts the runs before a resume too.
+
     Args:
-        workload, instances, trace, horizon, forecast_error: As in `make_workload`.
-        setting, reading, part, train_fraction: As in `make_workload`. A trace trains on its
-            "train" part, in segments of 128 steps, unless told otherwise.
-        slot, classes, time_column, value_column, slack, deadline_column: As in `load_trace`.
-        time_unit, decimal, zero_based, no_header: As in `load_trace`.
-        suite: Train on "v1"'s training split, or on fresh draws of all the tasks of "v2".
-        method: "hindsight", "ppo" or "robust".
-        seconds, steps: The budget, resumes included: 30 seconds by default. Only a budget of
-            steps repeats exactly.
+        workload: As in `make_workload`.
         out: The agent's folder. It is saved every few seconds, and the same call resumes.
-        seed: Decides everything that is random.
-        window, features, order, timing, history, forecast, room, shield: As in `SchedulerEnv`.
-        width: Of the network's layers.
-        restart: Replace the folder's agent, instead of resuming.
         on_progress: Gets the run, with its `budget` and its latest `share`.
-        num_envs, learning_rate: For every method. The rate falls to 0.
-        entropy: For "hindsight" and "robust": the bonus at the start.
-        reward, n_steps, batch_size, n_epochs, gamma, gae_lambda: For "ppo".
-        packets, adversary_weight, start: For "robust": the adversary's size, the weight of its
-            instances, and the folder of an agent to begin from.
 
     Returns:
         The agent, as a scheduler.
@@ -123,9 +72,15 @@ def train(
         >>> agent.parameters["history"]
         8
     """
-    given = dict(locals())
+    method, width, restart, start = (
+        given["method"],
+        given["width"],
+        given["restart"],
+        given["start"],
+    )
+    seconds, steps = given["seconds"], given["steps"]
     trainer, own = METHODS[one_of("method", method, METHODS)][0], _method_settings(method, given)
-    view = ObservationOptions(**options_for(ObservationOptions, given))
+    view = ObservationOptions.of(given)
     size = (
         max(own["num_envs"], own.get("batch_size", 0))
         * view.window
@@ -136,13 +91,13 @@ def train(
     if flag("restart", restart) and folder is None:
         ignored("restart", "without out there is nothing to resume")
     with writing({"out": folder and folder / INDEX}):
-        source = _source(suite, options_for(make_workload, given))
+        source = _source(given["suite"], {"workload": workload, **part_of(WorkloadOptions, given)})
         if start is not None and restart:
             note_input(os.path.join(start, INDEX) if os.path.isdir(start) else start)
     if view.forecast and source.episodes(0, range(1), "tuning")[0].forecast is None:
         ignored("forecast", f"the workload has no forecasts: pass {named('forecast_error')}")
-    env_options = {**view.recorded(), "shield": checked_shield(shield)}
-    settings = {"method": method, "seed": whole("seed", seed, 0), "width": width, **own}
+    env_options = {**view.recorded(), "shield": checked_shield(given["shield"])}
+    settings = {"method": method, "seed": whole("seed", given["seed"], 0), "width": width, **own}
     settings.update(env_options, workload=_describe(source))
     budget = Budget(SECONDS if seconds is None and steps is None else seconds, steps, "steps")
     with holding(folder):
@@ -158,7 +113,7 @@ def train(
         return scheduler_of(run.finish())
 
 
-def _method_settings(method: str, given: dict[str, Any]) -> dict[str, Any]:
+def _method_settings(method: str, given: Mapping[str, Any]) -> dict[str, Any]:
     defaults = METHODS[method][1]
     for other, (_, its) in METHODS.items():
         if misplaced := [name for name in its if name not in defaults and given[name] is not None]:

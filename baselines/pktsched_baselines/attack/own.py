@@ -5,31 +5,36 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from typing_extensions import Unpack
 
 from pktsched_baselines.attack.state import AdversaryResult, AttackState
 from pktsched_gym.envs.adversary import AdversaryEnv, AdversaryVectorEnv
 from pktsched_gym.model.grid import Grid
 from pktsched_gym.model.instance import Instance, checked_instance
-from pktsched_gym.model.settings import Setting
+from pktsched_gym.model.settings import chosen_setting
+from pktsched_gym.options import (
+    SettingOptions,
+)
 from pktsched_gym.schedulers.base import name_of
 from pktsched_gym.schedulers.registry import SchedulerLike, make_scheduler
 from pktsched_gym.schedulers.stepper import raised
 from pktsched_gym.support.checks import at_most, flag
 from pktsched_gym.support.errors import PktSchedError
 from pktsched_gym.support.limits import MAX_ADVERSARY_PACKETS
-from pktsched_gym.support.options import checks_keywords
+from pktsched_gym.support.options import (
+    takes_options,
+)
 from pktsched_gym.support.seeds import derive_seed
 
 
-@checks_keywords
+@takes_options()
 def polish(
     instance: Instance,
     target: SchedulerLike = "mg",
     *,
-    setting: str = "general",
-    reading: str = "default",
     linear: bool = True,
     seed: int = 0,
+    **options: Unpack[SettingOptions],
 ) -> AdversaryResult:
     """Make an instance as bad for a scheduler as its structure allows, and certify it.
 
@@ -38,7 +43,6 @@ def polish(
     Args:
         instance: At most 256 packets, inside the setting.
         target: Any form of scheduler.
-        setting, reading: The result stays in it.
         linear: False polishes by bisection even where a linear programme would do.
         seed: It matters only to randomised targets.
 
@@ -49,9 +53,8 @@ def polish(
         >>> round(polish(Instance([1, 1], [1, 2], [1, 3]), "mg").ratio, 3)
         1.618
     """
-    size, restriction = len(checked_instance(instance)), Setting(setting, reading)
+    size, restriction = len(checked_instance(instance)), chosen_setting(options)
     at_most("the number of packets to polish", size, MAX_ADVERSARY_PACKETS)
-    restriction.warn_if_idle()
     scheduler, linear = make_scheduler(target), flag("linear", linear)
     state = AttackState(scheduler, restriction, Grid(size), seed=seed, linear=linear)
     state.count(1)

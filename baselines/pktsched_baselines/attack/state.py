@@ -9,10 +9,10 @@ from pktsched_baselines.attack.plots import plot_attacks
 from pktsched_baselines.attack.polish import Polisher
 from pktsched_baselines.certificate import Certificate, certify
 from pktsched_baselines.parallel import publish
-from pktsched_gym.envs.adversary_engine import SAMPLES
 from pktsched_gym.model.grid import Grid
 from pktsched_gym.model.instance import Instance, checked_instance
 from pktsched_gym.model.settings import Setting
+from pktsched_gym.options import SAMPLES
 from pktsched_gym.schedulers.base import Scheduler
 from pktsched_gym.support.budget import Budget
 from pktsched_gym.support.checks import real, whole

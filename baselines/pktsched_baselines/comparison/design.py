@@ -10,12 +10,13 @@ import numpy as np
 
 from pktsched_baselines.comparison.suite import LEAK_CHECK, SUITES, suite_workload
 from pktsched_gym.model.settings import Setting
+from pktsched_gym.options import EpisodeOptions
 from pktsched_gym.schedulers.base import Scheduler
 from pktsched_gym.schedulers.registry import make_scheduler, takes_option
 from pktsched_gym.support.checks import at_most, one_of, shown
 from pktsched_gym.support.errors import PktSchedError
 from pktsched_gym.support.limits import MAX_CASES, MAX_RESULTS
-from pktsched_gym.support.options import ignored, keywords_of, named
+from pktsched_gym.support.options import declared, ignored, named
 from pktsched_gym.support.spec import (
     parse_spec,
     parse_value,
@@ -28,7 +29,6 @@ from pktsched_gym.workloads.declared import is_declaration
 from pktsched_gym.workloads.registry import make_workload, workload_options
 
 _TRACE_PARAMETERS = ("slot", "slack", "horizon")
-_OF_ANY_SOURCE = ("horizon", "forecast_error", "reading")
 
 # A run is a Scheduler, or a spec that a sweep may still fill in. The key None is for every task.
 Runs = dict[str | None, list[Any]]
@@ -126,7 +126,7 @@ def prepare_cases(
     built, names, tasks = dict[str, Scheduler](), set[str](), set[str]()
     for source, setting in itertools.product(sources, settings):
         is_all = "trace" in source.arguments or not has_trace
-        own = {key: x for key, x in options.items() if is_all or key in _OF_ANY_SOURCE}
+        own = {key: x for key, x in options.items() if is_all or key in declared(EpisodeOptions)}
         own.update(
             source.arguments,
             setting=setting,
@@ -238,13 +238,3 @@ def _built(run: Any, built: dict[str, Scheduler]) -> Scheduler:
     if isinstance(run, str) and run not in built:
         built[run] = make_scheduler(run)
     return built[run] if isinstance(run, str) else run
-
-
-def changed_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Those options of `make_workload`, other than the source, that differ from their defaults."""
-    return {
-        name: arguments[name]
-        for name, default in keywords_of(make_workload).items()
-        if name not in ("workload", "instances", "trace", "setting")
-        and not (arguments[name] is default or (default and arguments[name] == default))
-    }

@@ -11,13 +11,13 @@ import gymnasium
 import numba
 import numpy as np
 import scipy
+from typing_extensions import Unpack
 
 from pktsched_baselines.checkpoints import checkpoints
 from pktsched_baselines.comparison.data import Case, Entry
 from pktsched_baselines.comparison.design import (
     PreparedCase,
     Runs,
-    changed_options,
     entries_of,
     listed,
     prepare_cases,
@@ -27,6 +27,9 @@ from pktsched_baselines.comparison.results import Results
 from pktsched_baselines.parallel import finishing
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.instance import Instance
+from pktsched_gym.options import (
+    SourceOptions,
+)
 from pktsched_gym.schedulers.base import Scheduler
 from pktsched_gym.schedulers.luck import hidden_luck
 from pktsched_gym.support.arrays import Array
@@ -34,11 +37,14 @@ from pktsched_gym.support.checks import one_of, whole
 from pktsched_gym.support.errors import PktSchedError, warn
 from pktsched_gym.support.files import FilePath, plain
 from pktsched_gym.support.limits import MAX_EPISODES
-from pktsched_gym.support.options import checks_keywords, named
+from pktsched_gym.support.options import (
+    named,
+    set_by_user,
+    takes_options,
+)
 from pktsched_gym.support.seeds import coin_seeds, sample_seeds
 from pktsched_gym.support.version import __version__
 from pktsched_gym.workloads.base import Workload
-from pktsched_gym.workloads.traces.classes import Classes
 
 BASELINES = ("mg-tuned", "plan-m", "mg", "edf-alpha", "rmix", "greedy", "edf", "random")
 EPISODES = 200
@@ -47,7 +53,7 @@ _BATCH_EPISODES, _BATCH_PACKETS = 250, 250_000
 _MAX_SAMPLES = 100
 
 
-@checks_keywords
+@takes_options()
 def compare(
     schedulers: Any = BASELINES,
     workload: Any = None,
@@ -62,24 +68,8 @@ def compare(
     checkpoint: FilePath | None = None,
     on_progress: Callable[[float], None] | None = None,
     on_finish: Callable[[Results], None] | None = None,
-    instances: Sequence[Instance] | None = None,
-    trace: Any = None,
-    horizon: int | None = None,
-    forecast_error: float | None = None,
     setting: str | Sequence[str] = "general",
-    reading: str = "default",
-    part: str = "all",
-    train_fraction: float = 0.7,
-    slot: float | None = None,
-    classes: Classes | FilePath | None = None,
-    time_column: str | None = None,
-    value_column: str | None = None,
-    slack: int | None = None,
-    deadline_column: str | None = None,
-    time_unit: str | None = None,
-    decimal: str | None = None,
-    zero_based: bool = False,
-    no_header: bool = False,
+    **source: Unpack[SourceOptions],
 ) -> Results:
     """Run schedulers on the same instances, and measure each against the optimum.
 
@@ -97,10 +87,7 @@ def compare(
         checkpoint: A folder that keeps finished batches, so that the same call resumes.
         on_progress: Gets the fraction that is done.
         on_finish: Gets the results while the checkpoints are still there, to save them.
-        trace, setting: As in `make_workload`, or a list of them.
-        instances, horizon, forecast_error, reading, part, train_fraction: As in `make_workload`.
-        slot, classes, time_column, value_column, slack, deadline_column: As in `load_trace`.
-        time_unit, decimal, zero_based, no_header: As in `load_trace`.
+        setting: One, or a list. `trace` too may be a list, or a mapping from names.
 
     Returns:
         `Results`, with a case for each workload, setting and point of the sweep.
@@ -110,7 +97,8 @@ def compare(
         >>> results["mine"]["difference"] > 0
         True
     """
-    options = changed_options(locals())
+    options = set_by_user(SourceOptions, source)
+    instances, trace = options.pop("instances", None), options.pop("trace", None)
     entries, seed = entries_of(schedulers), whole("seed", seed, 0)
     episodes = None if episodes is None else whole("episodes", episodes, 1, MAX_EPISODES)
     if suite is not None and (

@@ -1,152 +1,157 @@
-"""Timestamps in a log, as integer nanoseconds. `datetime` would stop at microseconds."""
+"""Written timestamps, as nanoseconds. pandas is never left to guess a format."""
 
 import contextlib
-import datetime
 import re
-from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from pktsched_gym.formats.table import NUMBER, Table
+from pktsched_gym.formats.table import refuse
+from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.errors import PktSchedError
+from pktsched_gym.support.options import named
 
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_STAMP = re.compile(
-    r"(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{8}(?=T)"
-    r"|\d\d?[-/ ][a-z]{3,9}[-/ ]\d{4}|[a-z]{3,9} +\d\d?,? \d{4})?"
-    r"(?:[T_:, ]*(\d\d?):?(\d\d)(?::?(\d\d)(?:[.,](\d{1,9}))?)? ?([AP]M)?"
-    r" ?(Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?|[a-z]{2,4}T)?)?",
-    re.IGNORECASE | re.ASCII,
+UNITS = {
+    "s": 10**9,
+    "ms": 10**6,
+    "us": 10**3,
+    "ns": 1,
+    "min": 60 * 10**9,
+    "h": 3600 * 10**9,
+    "d": 86_400 * 10**9,
+}
+DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{8}"
+DATE += r"|\d\d?[-/ ][a-z]{3,9}[-/ ]\d{4}|[a-z]{3,9} +\d\d?(?:,? \d{4})?"
+_STAMP = (
+    rf"(?ai)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?(?P<date>{DATE})?"
+    r"(?:[T_:, ]*(?P<h>\d\d?):?(?P<min>\d\d)"
+    r"(?::?(?P<s>\d\d)(?:(?:[.,]|(?<=\d{14}))(?P<ns>\d{1,9}))?)? ?(?P<half>[AP]M)?"
+    r" ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?|[a-z]{2,4}T)?(?P<year> \d{4})?)?$"
 )
-_ISO = re.compile(r"(1[7-9]|2[01])\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?", re.ASCII)
-_WEEKDAY = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +", re.IGNORECASE)
-_CTIME = re.compile(r"([a-z]{3} +\d\d?) +([\d:.]{8,}(?: [a-z]+)?) +(\d{4})", re.IGNORECASE)
-# Hours east of UTC. A name that several zones share does only where the whole log has it.
-_ZONES = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "EST": -5}
-_ZONES |= {
-    "EDT": -4,
-    "CST": -6,
-    "CDT": -5,
-    "MST": -7,
-    "MDT": -6,
-    "PST": -8,
-    "PDT": -7,
+_ISO = r"(?a)\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?"
+_FORMS = "%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y"
+# Hours east of UTC.
+_ZONES = {
+    "WET": 0,
+    "WEST": 1,
+    "BST": 1,
+    "CET": 1,
+    "CEST": 2,
+    "EET": 2,
+    "EEST": 3,
     "AEST": 10,
     "AEDT": 11,
 }
+_ZONES |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 
 
-def is_numeric(cells: list[str]) -> bool:
-    return bool(NUMBER.fullmatch(cells[0])) and not re.match(r"\d+\.\d+\.\d{4}", cells[0])
+def nanoseconds(times: Any) -> Array:
+    """Of typed times or durations, as Python's integers, which cannot overflow."""
+    import pandas as pd
+
+    index = (pd.TimedeltaIndex if times.dtype.kind == "m" else pd.DatetimeIndex)(times)
+    return np.asarray(index.asi8.astype(object) * UNITS[index.unit])
 
 
-def add_dates(table: Table, name: str) -> None:
-    """Times of day take their dates from a column named date, where that changes."""
-    dates, first = table.columns.get("date", ()), _STAMP.fullmatch(table.columns[name][0])
-    if first and not first[1] and len(set(dates)) > 1:
-        full = (f"{x[:4]}-{x[4:6]}-{x[6:]}" if re.fullmatch(r"\d{8}", x) else x for x in dates)
-        table.columns[name] = [" ".join(x) for x in zip(full, table.columns[name], strict=True)]
+def from_format(cells: Any, form: str) -> tuple[Array, bool]:
+    """The times, and whether they have dates."""
+    import pandas as pd
+
+    try:
+        times = pd.to_datetime(
+            cells.where(~cells.isin(["now", "today"])), format=str(form), errors="coerce", utc=True
+        )
+    except (ValueError, re.error) as error:
+        raise PktSchedError(f"{named('time_format')} is no format: {error}") from error
+    refuse(
+        cells, times.isna() | ("%" not in str(form)), f"does not fit {named('time_format', form)}"
+    )
+    has_dates, found = bool(re.search("%[dejxc]", form)), nanoseconds(times)
+    if has_dates and not re.search("%[YyGxc]", form) and np.ptp(found) > 183 * UNITS["d"]:
+        raise PktSchedError(f"{cells.name} is ambiguous: it has no years, and may cross a new year")
+    return (
+        (found, True) if has_dates else (found - nanoseconds(pd.to_datetime(["1900-01-01"])), False)
+    )
 
 
-def from_dates(table: Table, names: Sequence[str]) -> list[list[int]]:
-    """Several columns at once, because they must agree on zones and on the order of a date."""
-    if all(all(map(_ISO.fullmatch, table.columns[name])) for name in names):
-        with contextlib.suppress(ValueError):  # then the slow way finds the row
-            return [
-                np.array(table.columns[name], "M8[ns]").astype(np.int64).tolist() for name in names
-            ]
-    dates, zones = {}, {}
-    for name in names:
-        for k, stamp in _stamps(table, name):
-            dates[stamp[1]], zones[stamp[7] or ""] = (name, k), k
-    offsets = _offsets(table, zones)
-    is_day_first = _is_day_first(table, dates)
-    days = {date: _day(table, date, is_day_first, *where) for date, where in dates.items()}
-    columns, forms = [], set()
-    for name in names:
-        times = []
-        for k, stamp in _stamps(table, name):
-            date, hour, minute, second, fraction, half, zone = stamp.groups("")
-            forms.add((bool(date), bool(zone)))
-            if len(forms) > 1:
-                problem = "some timestamps have a date or a zone and some do not"
-                raise table.error(k, f"{name} {stamp[0]!r} is ambiguous: {problem}")
-            hours, minutes, seconds = int(hour or 0), int(minute or 0), int(second or 0)
-            if hours > (12 if half else 23) or minutes > 59 or seconds > 60:
-                raise table.error(k, f"{name} {stamp[0]!r} is not a time of day")
-            if half:
-                hours = hours % 12 + 12 * (half.upper() == "PM")
-            minutes += (days[stamp[1]] * 24 + hours) * 60 - offsets[zone]
-            times.append((minutes * 60 + seconds) * 10**9 + int(fraction.ljust(9, "0")))
-        if None in dates and max(times) - min(times) > 12 * 3600 * 10**9:
-            raise PktSchedError(f"{name} is ambiguous: it has no dates, and may cross midnight")
-        columns.append(times)
-    return columns
+def from_stamps(cells: Any) -> tuple[Array, bool]:
+    """The same, for the common ways to write them."""
+    import pandas as pd
+
+    for zone in ("", r"(Z|[+-]\d\d:\d\d)"):
+        with contextlib.suppress(ValueError):  # then the long way finds the row
+            if all(map(re.compile(_ISO + zone).fullmatch, cells.tolist())):
+                return nanoseconds(pd.to_datetime(cells, format="ISO8601", utc=True)), True
+    which, cells = pd.factorize(cells)[0], cells.drop_duplicates()
+    parts = cells.str.extract(_STAMP).fillna("").astype(object)
+    remedy = f"Pass {named('time_format')}, or {named('missing')} if it stands for none"
+    refuse(
+        cells,
+        (parts["date"] == "") & (parts["s"] == ""),
+        f"is not a number or a known timestamp. {remedy}",
+    )
+    for has in (parts["date"] != "", parts["zone"] != ""):
+        refuse(
+            cells,
+            has != has.iloc[0],
+            "is ambiguous: some timestamps have a date or a zone and some do not",
+        )
+    hour, minute, second = (("0" + parts[unit]).astype(int) for unit in ("h", "min", "s"))
+    half = parts["half"].str.upper()
+    refuse(
+        cells,
+        (hour > 23 - 11 * (half != "")) | (minute > 59) | (second > 60),
+        "is not a time of day",
+    )
+    hour = hour.where(half == "", hour % 12 + 12 * (half == "PM"))
+    minute += 60 * hour - parts["zone"].map(_offsets(cells, parts["zone"]))
+    times = ((60 * minute + second) * 10**9 + parts["ns"].str.ljust(9, "0").astype(int)).to_numpy(
+        object
+    )
+    if has_dates := parts["date"].iloc[0] != "":
+        times += _midnights((parts["date"] + parts["year"]).rename(cells.name))
+    return times[which], has_dates
 
 
-def _stamps(table: Table, name: str) -> Iterator[tuple[int, re.Match[str]]]:
-    for k, cell in enumerate(table.columns[name]):
-        stamp = _STAMP.fullmatch(cell) or _STAMP.fullmatch(_without_weekday(cell))
-        if not stamp or not (stamp[1] or cell.count(":") >= 2):
-            expected = "a number, or a timestamp like 2023-11-16T18:17:03.98Z"
-            raise table.error(k, f"{name} {cell[:60]!r} is not {expected}")
-        yield k, stamp
-
-
-def _without_weekday(cell: str) -> str:
-    """It also moves the year of `Tue Mar 05 10:00:01 2024` to its date."""
-    cell = cell[match.end() :] if (match := _WEEKDAY.match(cell)) else cell
-    return f"{parts[1]} {parts[3]} {parts[2]}" if (parts := _CTIME.fullmatch(cell)) else cell
-
-
-def _offsets(table: Table, zones: dict[str, int]) -> dict[str, int]:
-    """Each zone's minutes east of UTC."""
-    offsets = {}
-    for zone, k in zones.items():
-        is_named = zone.isalpha() and zone.upper() not in ("Z", "UTC", "GMT")
-        if is_named and zone.upper() not in _ZONES and len(zones) > 1:
-            raise table.error(k, f"the zone {zone} is unknown, and others differ: write offsets")
-        offsets[zone] = 60 * _ZONES.get(zone.upper(), 0) if is_named else _offset(zone)
+def _offsets(cells: Any, zones: Any) -> dict[str, int]:
+    """Each zone's minutes east of UTC. Alone, a zone may be unknown; CST is also China's."""
+    offsets, all_zones = {}, {zone: zone.upper() for zone in zones.unique()}
+    for zone, name in all_zones.items():
+        sign, hours, minutes = (re.findall(r"([+-])(\d\d):?(\d\d)?", name) or [("+", "0", "")])[0]
+        offsets[zone] = int(sign + "1") * (60 * int(hours) + int(minutes or 0)) + 60 * _ZONES.get(
+            name, 0
+        )
+        is_unknown = name.isalpha() and name not in (*_ZONES, "Z", "UTC", "GMT")
+        if len(all_zones) > 1 and (
+            is_unknown or (name == "CST" and {*all_zones.values()} - {*_ZONES})
+        ):
+            refuse(
+                cells,
+                zones == zone,
+                "has a zone that may mean several, and others differ: write offsets",
+            )
     return offsets
 
 
-def _offset(zone: str) -> int:
-    digits = zone.upper().lstrip("ZUTCGM").replace(":", "")
-    return int(digits[:3]) * 60 + int(digits[0] + (digits[3:] or "0")) if digits else 0
+def _midnights(cells: Any) -> Array:
+    import pandas as pd
 
-
-def _is_day_first(table: Table, dates: dict[str, tuple[str, int]]) -> bool:
-    pairs = {
-        date: (int(match[1]), int(match[2]))
-        for date in dates
-        if date and (match := re.fullmatch(r"(\d\d?)[-/.](\d\d?)[-/.]\d{4}", date))
-    }
-    is_day_first = any(first > 12 for first, _ in pairs.values())
-    is_known = is_day_first or any(second > 12 for _, second in pairs.values())
-    for date, (first, second) in pairs.items():
-        if not is_known and first != second:
-            name, k = dates[date]
-            problem = "the day or the month may come first. Write it as YYYY-MM-DD"
-            raise table.error(k, f"{name} {date!r} is ambiguous: {problem}")
-    return is_day_first
-
-
-def _day(table: Table, date: str | None, is_day_first: bool, name: str, k: int) -> int:
-    if date is None:
-        return 0
-    parts = re.split(r"[-/., ]+", date.lower())
-    if len(parts) == 1:
-        parts = [date[:4], date[4:6], date[6:]]
-    if len(parts[0]) == 4 and parts[0].isdigit():
-        year, month, day = parts
-    elif len(parts[2]) != 4:
-        raise table.error(k, f"{name} {date!r} is ambiguous: write the year with four digits")
-    elif parts[1].isalpha() or (is_day_first and parts[0].isdigit()):
-        day, month, year = parts
-    else:
-        month, day, year = parts
-    try:
-        number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
-        return datetime.date(int(year), number, int(day)).toordinal()
-    except ValueError:
-        raise table.error(k, f"{name} {date!r} is not a date") from None
+    which, cells = pd.factorize(cells)[0], cells.drop_duplicates()
+    words = cells.str.replace(r"[-/., ]+", " ", regex=True).str.replace(
+        r"(?i)\bsept\b", "sep", regex=True
+    )
+    day_first, month_first, *others = (
+        pd.to_datetime(words, format=x, errors="coerce") for x in ("%d %m %Y", "%m %d %Y", *_FORMS)
+    )
+    remedy = f"Write it as YYYY-MM-DD, or pass {named('time_format')}"
+    if day_first.count() == month_first.count():
+        refuse(
+            cells,
+            day_first.notna() & (day_first != month_first),
+            f"is ambiguous: the day or the month may come first. {remedy}",
+        )
+    days = max(day_first, month_first, key=pd.Series.count)
+    for other in others:
+        days = days.where(days.notna(), other)
+    refuse(cells, days.isna(), f"is not a date with a year of four digits. {remedy}")
+    return np.asarray(nanoseconds(days)[which])

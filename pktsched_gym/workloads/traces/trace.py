@@ -6,23 +6,35 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from typing_extensions import Unpack
 
 from pktsched_gym.formats.instance_files import read_instance
+from pktsched_gym.formats.readers import contents_of, is_frame, open_table
 from pktsched_gym.formats.table import MissingColumnsError
 from pktsched_gym.model.instance import Instance, changed, no_packets, read_only
+from pktsched_gym.options import (
+    TRAIN_FRACTION,
+    FileOptions,
+    LogOptions,
+    TableOptions,
+)
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import one_of, real, whole
 from pktsched_gym.support.errors import PktSchedError
-from pktsched_gym.support.files import FilePath, open_input
 from pktsched_gym.support.limits import MAX_TIME
-from pktsched_gym.support.options import checks_keywords, ignored, named
+from pktsched_gym.support.options import (
+    ignored,
+    named,
+    part_of,
+    set_by_user,
+    takes_options,
+)
 from pktsched_gym.workloads.base import FixedInstances
 from pktsched_gym.workloads.traces.arrivals import Arrivals, slot_nanoseconds
 from pktsched_gym.workloads.traces.capture import is_capture, read_capture
 from pktsched_gym.workloads.traces.classes import Classes, classify, load_classes
-from pktsched_gym.workloads.traces.log import LogOptions, needed_options, read_log
+from pktsched_gym.workloads.traces.log import needed_options, read_log
 
-TRAIN_FRACTION = 0.7
 PARTS = ("all", "train", "test")
 
 
@@ -49,7 +61,7 @@ class Trace:
     notes: list[str] = field(default_factory=list)
 
     def episodes(
-        self, horizon: int | None = None, part: str = "all", train_fraction: float = 0.7
+        self, horizon: int | None = None, part: str = "all", train_fraction: float = TRAIN_FRACTION
     ) -> list[Instance]:
         """A part of the trace, whole or in segments of `horizon` steps that each start at step 1.
 
@@ -104,33 +116,12 @@ def _steps(instance: Instance, which: Array, first: int, stop: int, shift: int) 
     return changed(piece, forecast=forecast, **times)
 
 
-@checks_keywords
-def load_trace(
-    path: FilePath,
-    *,
-    slot: float | None = None,
-    classes: Classes | FilePath | None = None,
-    time_column: str | None = None,
-    value_column: str | None = None,
-    slack: int | None = None,
-    deadline_column: str | None = None,
-    time_unit: str | None = None,
-    decimal: str | None = None,
-    zero_based: bool = False,
-    no_header: bool = False,
-) -> Trace:
+@takes_options()
+def load_trace(path: Any, **options: Unpack[FileOptions]) -> Trace:
     """Read a capture, a request log or an instance file. docs/traces.md lists the formats.
 
     Args:
-        path: The file, which may be compressed or the only one in an archive.
-        slot: Seconds in a step. By default the optimum loses a quarter of the packets.
-        classes: For a capture: a mapping, or a TOML or JSON file, from DSCP to value and slack.
-        time_column, value_column: For a log: its arrival times and its values.
-        slack, deadline_column: For a log, one of: each row's slack in slots, or its deadline.
-        time_unit: "s", "ms", "us", "ns", "min", "h" or "d", where a log's times are numbers.
-        decimal: "point" or "comma", where a file's numbers leave that open.
-        zero_based: For an instance file: add 1 to every time.
-        no_header: For a log: its columns are numbered from 1.
+        path: The file, which may be compressed or the only one in an archive; or a DataFrame.
 
     Returns:
         A `Trace`. Rows whose value is 0, or whose time or value is blank, are left out of a log
@@ -141,37 +132,38 @@ def load_trace(
         >>> load_trace("log.csv", time_column="time", value_column="size", slack=1, slot=1).instance
         Instance([1, 3], [2, 4], [900.0, 200.0])
     """
+    slot, classes, given = options["slot"], options["classes"], set_by_user(FileOptions, options)
     nanoseconds = None if slot is None else slot_nanoseconds(slot)
-    log = LogOptions(time_column, value_column, slack, deadline_column, time_unit)
-    is_log = no_header or any(option is not None for option in log)
-    mapping = load_classes(classes)
-    with open_input(path, with_archives=True) as file:
-        if is_capture(file.peek(4)):
+    is_log, mapping = bool(part_of(LogOptions, given)), load_classes(classes)
+    with open_table(path) as source:
+        name = "DataFrame" if is_frame(path) else Path(path).name
+        if not is_frame(path) and is_capture(source.peek(4)):
             if is_log:
-                raise PktSchedError(f"a capture takes {named('classes')}, not the options of a log")
-            if decimal is not None:
-                ignored("decimal", "a capture has no text")
-            arrivals = _from_capture(file, mapping)
+                problem = f"a capture takes {named('classes')}, not the options of a log"
+                raise PktSchedError(f"{problem}, such as {named(min(part_of(LogOptions, given)))}")
+            for option in part_of(TableOptions, given):
+                ignored(option, "a capture has no text")
+            arrivals = _from_capture(source, mapping)
         elif classes is not None:
             raise PktSchedError(f"{named('classes')} applies only to a capture")
         elif is_log:
-            arrivals = read_log(file, log, decimal, no_header)
+            arrivals = read_log(contents_of(source, options), options)
         else:
             try:
-                instance = read_instance(file, zero_based, decimal)
+                instance = read_instance(contents_of(source, options), options)
             except MissingColumnsError as error:
                 raise PktSchedError(f"{error}. A request log needs {needed_options()}") from error
             if slot is not None:
                 raise PktSchedError(f"{named('slot')} does not apply: an instance file is in steps")
-            return Trace(Path(path).name, instance)
-    if zero_based:
+            return Trace(name, instance)
+    if options["zero_based"]:
         ignored("zero_based", "it applies only to an instance file")
     nanoseconds = nanoseconds or arrivals.default_slot()
     details = {**arrivals.details, "modelled": True, "packets": len(arrivals.time)}
     details["duration"] = int(arrivals.time.max()) / 1e9
     details["load"] = len(arrivals.time) / (int(arrivals.time.max()) // nanoseconds + 1)
     notes = arrivals.describe(nanoseconds) + arrivals.notes
-    return Trace(Path(path).name, arrivals.instance(nanoseconds), nanoseconds / 1e9, details, notes)
+    return Trace(name, arrivals.instance(nanoseconds), nanoseconds / 1e9, details, notes)
 
 
 def _from_capture(file: io.BufferedReader, classes: Classes) -> Arrivals:
