@@ -38,7 +38,7 @@ test-3.10 test-3.13: test-%:
 	$(MAKE) pytest PYTHON=python$* VENV=.venv-$* EXTRAS=plot,cluster,formats,test
 
 test-lowest:
-	$(MAKE) pytest VENV=.venv-lowest EXTRAS=agents,plot,cluster,formats,pandas,test TORCH=$(LOWEST_TORCH) \
+	$(MAKE) pytest VENV=.venv-lowest EXTRAS=agents,plot,cluster,formats,test TORCH=$(LOWEST_TORCH) \
 		PINS="$$($(PYTHON) tests/lowest_versions.py)"
 
 test-gymnasium-1.1:
@@ -49,7 +49,7 @@ test-install:
 
 # The other libraries are no dependencies of ours, so they get an environment of their own.
 recipes:
-	$(MAKE) .venv-recipes/.dev VENV=.venv-recipes EXTRAS=agents,plot,pandas,minari \
+	$(MAKE) .venv-recipes/.dev VENV=.venv-recipes EXTRAS=agents,plot,minari \
 		PINS="torchrl tianshou nbclient ipykernel pytest hypothesis"
 	PATH="$$PWD/.venv-recipes/bin:$$PATH" pytest -q tests/check_recipes.py
 

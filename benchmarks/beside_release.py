@@ -18,6 +18,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import tomllib
+
 ROOT = Path(__file__).resolve().parent.parent
 ROUNDS = 7
 
@@ -118,6 +120,17 @@ def start(tree: Path) -> Any:
     )
 
 
+def write_entry_points(tree: Path) -> None:
+    """The release's own, which then come before the installed ones."""
+    groups = tomllib.loads((tree / "pyproject.toml").read_text())["project"]["entry-points"]
+    lines = [
+        x for group, own in groups.items() for x in (f"[{group}]", *map(" = ".join, own.items()))
+    ]
+    (info := tree / "pktsched_gym-0.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: pktsched-gym\nVersion: 0\n")
+    (info / "entry_points.txt").write_text("\n".join(lines))
+
+
 def timed(server: Any) -> float:
     print(file=server.stdin, flush=True)
     return float(server.stdout.readline())
@@ -127,6 +140,7 @@ def main(commit: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")  # noqa: SIM115
+        write_entry_points(Path(folder))
         with start(ROOT) as ours, start(Path(folder)) as theirs:
             print(f"| Work | Time, beside {commit} |\n|---|--:|")
             while name := ours.stdout.readline().strip():

@@ -1,15 +1,19 @@
 import gzip
+import itertools
 import json
 import struct
+from fractions import Fraction
 
 import gymnasium as gym
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from captures import MAC, ethernet, ipv4, ipv6, pcap, pcapng
 from pktsched_baselines import compare
-from pktsched_gym import PktSchedError, load_trace
+from pktsched_gym import PktSchedError, load_trace, offline_optimum
+from pktsched_gym.workloads.traces.arrivals import Arrivals
 from support import SCHEDULER, TRACES, needs_traces
 
 EPOCH = 1_700_000_000 * 10**9
@@ -188,3 +192,23 @@ def test_a_damaged_file_gives_an_instance_or_our_own_error(read, sample, edits):
         assert len(read(bytes(data), **options).instance) > 0
     except PktSchedError:
         assert edits
+
+
+def test_the_quick_count_of_losses_is_the_optimums():
+    rng = np.random.default_rng(0)
+    for slack, slot in itertools.product((0, 1, 5), (1, 3, 40)):
+        times, values = rng.integers(400, size=300), 1 - rng.random(300)
+        arrivals = Arrivals(times, times, slack, values, {}, [])
+        lost = offline_optimum(arrivals.instance(slot)).send_time == 0
+        assert arrivals.loss(slot) == pytest.approx(lost.mean(), abs=1e-12)
+
+
+@pytest.mark.parametrize("digits", [(1, 9), (6, 8), (10, 4), (10, 9)])
+def test_numeric_times_are_exact_with_any_number_of_digits(read, digits):
+    rng = np.random.default_rng(0)
+    texts = [
+        ".".join("".join(map(str, rng.integers(2, size=n))) for n in digits) for _ in range(50)
+    ]
+    trace = read("time,size\n" + "".join(f"{x},1\n" for x in texts), slot=1e-9, **LOG)
+    exact = [(Fraction(x) - min(map(Fraction, texts))) * 10**9 + 1 for x in texts]
+    assert trace.instance.release.tolist() == exact

@@ -139,16 +139,21 @@ def rows_of(
             number = first + body.count("\n", 0, cell.start())
             raise PktSchedError(f"row {number}: a quote opens and does not close there")
     frame.index += first
-    frame = frame[frame["1"] != _END]
-    _check_widths(frame, width, delimiter, can_shift=width - 1 not in places)
+    frame = frame[frame["1"].to_numpy() != _END]
+    is_any_short = _check_widths(frame, width, delimiter, can_shift=width - 1 not in places)
     cells = frame[[str(place + 1) for place in places]].set_axis(names, axis=1)
-    return cells.where(cells != _END, "")
+    return cells.where(cells != _END, "") if is_any_short else cells
 
 
-def _check_widths(frame: Any, width: int, delimiter: str, can_shift: bool) -> None:
-    """A row with a cell too many ends in an empty one only if the last column can be blank."""
+def _check_widths(frame: Any, width: int, delimiter: str, can_shift: bool) -> bool:
+    """Refuse rows whose cells may have shifted. Returns whether any other row is short.
+
+    A row with a cell too many ends in an empty one only if the last column can be blank.
+    """
     extra, further = (frame[str(width + k)].to_numpy() for k in (1, 2))
-    is_long = (extra != _END) & ((extra != "") | (further != ""))
+    if (is_whole := extra == _END).all():
+        return False
+    is_long = ~is_whole & ((extra != "") | (further != ""))
     is_bad = is_long & ~is_long[:1] & can_shift
     is_bad |= ~is_long & is_long[:1] & can_shift | (extra == "") & (delimiter == " ")
     is_bad[is_long] |= (
@@ -163,3 +168,4 @@ def _check_widths(frame: Any, width: int, delimiter: str, can_shift: bool) -> No
             f"Quote any cell that is empty or holds {delimiter!r}, "
             f"or pass {named('separator')} or {named('skip_rows')}"
         )
+    return True

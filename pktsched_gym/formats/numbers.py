@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from pktsched_gym.formats.table import Table, refuse
+from pktsched_gym.formats.table import Table, each_distinct, refuse
 from pktsched_gym.support.checks import one_of
 from pktsched_gym.support.options import named
 
@@ -31,7 +31,10 @@ def write_plainly(
         mark = _decimal_mark(table, names, trusts_point)
     if is_special:
         table.frame = table.frame.assign(
-            **{x: table.frame[x].map(lambda cell: _plain(cell, mark)) for x in set(names)}
+            **{
+                x: each_distinct(table.frame[x], lambda cell: _plain(cell, mark))
+                for x in set(names)
+            }
         )
 
 

@@ -13,6 +13,7 @@ from pktsched_gym.formats.table import (
     BLANK,
     Options,
     Table,
+    each_distinct,
     missing_columns,
     names_all,
 )
@@ -120,15 +121,14 @@ def read_table(contents: Contents, wanted: Sequence[str], options: Options) -> T
 
 
 def columns_of(table: Table, names: Sequence[str]) -> Any:
-    import pandas as pd
-
     frame = table.load(list(dict.fromkeys(names)))
     for name in (name for name in frame if frame[name].dtype.kind not in "Mm"):
-        cells = frame[name].tolist()
         if _TSHARK_FIELD.fullmatch(name):  # it lists a field of every layer, outermost first
-            cells = [cell.partition(",")[0] for cell in cells]
-        column = pd.Series([cell.strip(BLANK) for cell in cells], frame.index, object)
-        frame[name] = column.where(~column.isin(table.unset), "")
+            frame[name] = each_distinct(frame[name], lambda cell: cell.partition(",")[0])
+        if any(map("".join(frame[name].tolist()).__contains__, BLANK)):
+            frame[name] = each_distinct(frame[name], lambda cell: cell.strip(BLANK))
+        if table.unset:
+            frame[name] = frame[name].where(~frame[name].isin(table.unset), "")
     return frame
 
 

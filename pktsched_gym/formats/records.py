@@ -1,13 +1,16 @@
 """Logs with a record on each line: JSON Lines, web access logs, the Standard Workload Format."""
 
+import itertools
 import json
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from pktsched_gym.formats.delimited import rows_of
 from pktsched_gym.formats.numbers import with_clear_point
-from pktsched_gym.formats.table import BLANK, Options, Table, place_of, refuse
+from pktsched_gym.formats.table import BLANK, Options, Table, place_of
 from pktsched_gym.support.errors import PktSchedError
 from pktsched_gym.support.files import parse_json
 
@@ -35,27 +38,28 @@ def read_json(text: str, wanted: Sequence[str], options: Options) -> Table:
     """JSON Lines, or one list of objects. A nested key is named as `usage.tokens`."""
     import pandas as pd
 
-    def records() -> Iterator[tuple[int, dict[str, Any]]]:
+    def records(is_flat: bool) -> Iterator[tuple[int, dict[str, Any]]]:
         is_list = re.match(r"\s*\[", text)
         for number, x in enumerate(
             parse_json(text, with_clear_point) if is_list else text.split("\n"), 1
         ):
             try:
                 if is_list or (x := x.strip(BLANK)):
-                    yield number, _flattened(x if is_list else _DECODER.decode(x))
+                    record = x if is_list else _DECODER.decode(x)
+                    yield number, record if is_flat and type(record) is dict else _flattened(record)
             except (ValueError, RecursionError, AttributeError) as error:
                 raise PktSchedError(f"row {number}: it is not one JSON object ({error})") from error
 
     def load(names: Sequence[str]) -> Any:
-        keys = [header[place_of(header, name)] for name in names]
-        rows = [
-            (n, *("" if (x := own.get(k)) is None else str(x) for k in keys))
-            for n, own in records()
-        ]
-        return pd.DataFrame(rows, columns=[0, *names], dtype=object).set_index(0)
+        keys, numbers, cells = [header[place_of(header, name)] for name in names], [], list[Any]()
+        for number, record in records(is_flat="." not in "".join(keys)):
+            numbers.append(number)
+            cells += map(record.get, keys)
+        texts = np.array(["" if cell is None else str(cell) for cell in cells], object)
+        return pd.DataFrame(texts.reshape(-1, len(keys)), numbers, names, object)
 
     header = list(
-        {key: 0 for _, (_, own) in zip(range(1000), records(), strict=False) for key in own}
+        {key: 0 for _, record in itertools.islice(records(False), 1000) for key in record}
     )
     return Table(header, load)
 
@@ -76,22 +80,24 @@ def read_access_log(text: str, wanted: Sequence[str], options: Options) -> Table
     import pandas as pd
 
     def load(names: Sequence[str]) -> Any:
-        lines = pd.Series(
-            [x.strip(BLANK) for x in f"\n{text}".split("\n")], dtype=object, name="line"
+        lines = {
+            k: line
+            for k, x in enumerate(text.split("\n"), 1)
+            if (line := x.strip(BLANK)) and line[0] != "#"
+        }
+        groups, cells, last = (
+            [place_of(header, name) + 1 for name in names],
+            list[str](),
+            max(lines),
         )
-        lines, groups = (
-            lines[(lines != "") & (lines.str[0] != "#")],
-            [place_of(header, x) + 1 for x in names],
-        )
-        rows = [
-            found and found.group(*groups, 1)
-            for found in map(re.compile(_ACCESS_LINE).match, lines)
-        ]
-        refuse(lines, [row is None for row in rows[:-1]], "is not in the common log format")
-        return (
-            pd.DataFrame([x or () for x in rows], lines.index, [*names, 0], object)
-            .fillna("")
-            .iloc[:, :-1]
+        for number, found in zip(
+            lines, map(re.compile(_ACCESS_LINE).match, lines.values()), strict=True
+        ):
+            if not found and number != last:
+                raise PktSchedError(f"row {number}: it is not in the common log format")
+            cells += [(found and found[group]) or "" for group in groups]
+        return pd.DataFrame(
+            np.array(cells, object).reshape(-1, len(names)), list(lines), names, object
         )
 
     header = _fixed(_ACCESS_COLUMNS, wanted)

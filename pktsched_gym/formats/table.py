@@ -48,6 +48,13 @@ def refuse(cells: Any, is_bad: Any, problem: str) -> None:
         )
 
 
+def each_distinct(cells: Any, function: Callable[[str], Any], dtype: Any = object) -> Any:
+    """`cells.map`, with one call for each distinct cell."""
+    which, distinct = cells.factorize()
+    found = np.array(list(map(function, distinct.tolist())), dtype)
+    return type(cells)(found[which], cells.index, dtype, cells.name)
+
+
 def plain_name(name: str, joint: str = "") -> str:
     return re.sub(r"[\s_-]+", joint, name.strip(BLANK + "#'\"")).casefold()
 

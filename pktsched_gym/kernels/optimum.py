@@ -94,3 +94,14 @@ def _sift_up(packets: Array, heap: Array, hole: int, i: int, is_canonical: bool)
         heap[hole] = heap[(hole - 1) >> 1]
         hole = (hole - 1) >> 1
     heap[hole] = i
+
+
+@kernel
+def most_sent(times: Array, slot: int, slack: int) -> int:
+    """How many the optimum sends of sorted arrivals with one slack. Values do not change that."""
+    free = count = 0
+    for time in times:
+        free = max(free, time // slot)
+        fits = free <= time // slot + slack
+        free, count = free + fits, count + fits
+    return count

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pktsched_gym.kernels.optimum import most_sent
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.instance import Instance
 from pktsched_gym.support.arrays import Array
@@ -33,6 +34,10 @@ class Arrivals:
 
     def loss(self, slot: int) -> float:
         """The fraction of the packets that the optimum loses."""
+        if self.due is self.time and isinstance(self.slack, int):
+            return 1 - most_sent(np.sort(self.time, kind="stable"), slot, self.slack) / len(
+                self.time
+            )
         batch = InstanceBatch.of([self.instance(slot)])
         batch.solve()
         return float(1 - batch.packets["optimal"].mean())

@@ -42,7 +42,7 @@ def read_log(contents: Contents, options: FileOptions) -> Arrivals:
     clocks = [str(name) for name in (time, deadline) if name is not None]
     dates = [str(name) for name in [options["date_column"]] if name is not None]
     table = read_table(contents, [*clocks, *dates, str(value)], options)
-    is_blank = table.frame.isna() | table.frame.isin([""])
+    is_blank = table.frame.apply(lambda x: x.isna() if x.dtype.kind in "Mm" else x.to_numpy() == "")
     if gaps:  # a row that is left out still takes its time
         refuse(
             table.frame[clocks[0]][1:],
@@ -93,7 +93,8 @@ def _values(table: Table, clocks: list[str], name: str, options: FileOptions) ->
         are_numbers = is_numeric(frame[clocks[0]]) and options["time_format"] is None
         numeric = [x for x in clocks if are_numbers and frame[x].dtype.kind not in "Mm"]
         write_plainly(table, [*numeric, name], options["decimal"])
-        values = np.array(numbers_of(table.frame[name], lambda x: float(x or 0)))
+        cells = table.frame[name]
+        values = np.array(numbers_of(cells.where(cells != "", "0") if options["gaps"] else cells))
     if not len(packets := np.flatnonzero(values)):
         count = table.left_out + len(values)
         raise PktSchedError(f"all its {count:,} rows have a value of 0, or a blank time or value")

@@ -1,5 +1,6 @@
 """Times that are written as numbers, some of which are no counts of seconds."""
 
+import math
 import re
 from decimal import Decimal
 from typing import Any
@@ -72,8 +73,12 @@ def from_numbers(cells: Any, unit: str | None) -> Array:
         raise PktSchedError(
             f"{cells.name} is ambiguous: it looks like a spreadsheet's days. {remedy}"
         )
-    if abs(floats).max() < 2**53 and "".join(cells.tolist()).isdecimal():
-        return np.asarray(floats.astype(np.int64).astype(object) * scale)
+    # Up to 15 digits, a float tells which decimal it came from.
+    ticks = math.gcd(scale, 10 ** max(15 - len(str(int(abs(floats).max()))), 0))
+    if unit != "d" and abs(floats).max() < 1e15 and max(map(len, cells.tolist())) <= 15:
+        counts = np.rint(floats * ticks)
+        if (counts / ticks == floats).all():
+            return np.asarray(counts.astype(np.int64).astype(object) * (scale // ticks))
     # A spreadsheet keeps days to about a microsecond, and shows at most milliseconds.
     grain = 10**6 if unit == "d" else 1
     factor = Decimal(scale // grain)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pktsched_gym.formats.table import refuse
+from pktsched_gym.formats.table import each_distinct, refuse
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.errors import PktSchedError
 from pktsched_gym.support.options import named
@@ -22,7 +22,7 @@ UNITS = {
 }
 DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{8}"
 DATE += r"|\d\d?[-/ ][a-z]{3,9}[-/ ]\d{4}|[a-z]{3,9} +\d\d?(?:,? \d{4})?"
-_STAMP = (
+_STAMP = re.compile(
     rf"(?ai)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?(?P<date>{DATE})?"
     r"(?:[T_:, ]*(?P<h>\d\d?):?(?P<min>\d\d)"
     r"(?::?(?P<s>\d\d)(?:(?:[.,]|(?<=\d{14}))(?P<ns>\d{1,9}))?)? ?(?P<half>[AP]M)?"
@@ -82,22 +82,29 @@ def from_stamps(cells: Any) -> tuple[Array, bool]:
         with contextlib.suppress(ValueError):  # then the long way finds the row
             if all(map(re.compile(_ISO + zone).fullmatch, cells.tolist())):
                 return nanoseconds(pd.to_datetime(cells, format="ISO8601", utc=True)), True
-    which, cells = pd.factorize(cells)[0], cells.drop_duplicates()
-    parts = cells.str.extract(_STAMP).fillna("").astype(object)
+    found = (
+        x.groups("") if x else ("",) * _STAMP.groups for x in map(_STAMP.match, cells.tolist())
+    )
+    parts = pd.DataFrame(
+        np.array(list(found), object), cells.index, list(_STAMP.groupindex), object
+    )
+    has_date = parts["date"].to_numpy() != ""
     remedy = f"Pass {named('time_format')}, or {named('missing')} if it stands for none"
     refuse(
         cells,
-        (parts["date"] == "") & (parts["s"] == ""),
+        ~has_date & (parts["s"] == ""),
         f"is not a number or a known timestamp. {remedy}",
     )
-    for has in (parts["date"] != "", parts["zone"] != ""):
+    for has in (has_date, parts["zone"].to_numpy() != ""):
         refuse(
             cells,
-            has != has.iloc[0],
+            has != has[0],
             "is ambiguous: some timestamps have a date or a zone and some do not",
         )
-    hour, minute, second = (("0" + parts[unit]).astype(int) for unit in ("h", "min", "s"))
-    half = parts["half"].str.upper()
+    hour, minute, second = (
+        each_distinct(parts[x], lambda x: int(x or 0), int) for x in ("h", "min", "s")
+    )
+    half = each_distinct(parts["half"], str.upper)
     refuse(
         cells,
         (hour > 23 - 11 * (half != "")) | (minute > 59) | (second > 60),
@@ -105,12 +112,13 @@ def from_stamps(cells: Any) -> tuple[Array, bool]:
     )
     hour = hour.where(half == "", hour % 12 + 12 * (half == "PM"))
     minute += 60 * hour - parts["zone"].map(_offsets(cells, parts["zone"]))
-    times = ((60 * minute + second) * 10**9 + parts["ns"].str.ljust(9, "0").astype(int)).to_numpy(
-        object
-    )
-    if has_dates := parts["date"].iloc[0] != "":
+    times = (
+        (60 * minute + second) * 10**9
+        + each_distinct(parts["ns"], lambda x: int(x.ljust(9, "0")), int)
+    ).to_numpy(object)
+    if has_dates := bool(has_date[0]):
         times += _midnights((parts["date"] + parts["year"]).rename(cells.name))
-    return times[which], has_dates
+    return times, has_dates
 
 
 def _offsets(cells: Any, zones: Any) -> dict[str, int]:
