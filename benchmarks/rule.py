@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from pktsched_agents.adversary.learner import teach
+from pktsched_agents.adversary.learner import Learner
 from pktsched_agents.adversary.pointing import PointingPolicy
+from pktsched_agents.adversary.restarts import train_until_stalled
 from pktsched_agents.adversary.rollouts import Rollouts
 from pktsched_agents.adversary.stored import save_policy
-from pktsched_agents.adversary.student import Student
-from pktsched_agents.kernels import landmarks
+from pktsched_agents.kernels import features
 from pktsched_agents.network.seeding import one_thread
 from pktsched_baselines import polish
 from pktsched_baselines.attack.state import AttackState
@@ -29,13 +29,13 @@ TRAINED, SIZES, SEEDS = 17, (17, 33, 65), range(4)  # the designs were tried on 
 LEVELS = 64  # in play, so that a long instance has room to rise
 GREEDY = 1e6
 
-_EDGES = landmarks.OUTPUTS - np.cumsum((0, *landmarks.SLACK_VOTERS[::-1]))[::-1]
+_EDGES = features.OUTPUTS - np.cumsum((0, *features.SLACK_VOTERS[::-1]))[::-1]
 NUMBERS, POINTERS, FRACTIONS = (
     list(range(_EDGES[first], _EDGES[end])) for first, end in ((0, 1), (1, -2), (-2, -1))
 )
 DESIGNS = {  # the inputs and the outputs that it does without
-    "numbers": (landmarks.FRACTION_INPUTS, POINTERS + FRACTIONS),
-    "pointers": (landmarks.FRACTION_INPUTS, FRACTIONS),
+    "numbers": (features.FRACTION_INPUTS, POINTERS + FRACTIONS),
+    "pointers": (features.FRACTION_INPUTS, FRACTIONS),
     "scale-free": ([], NUMBERS),
     "all votes": ([], []),
 }
@@ -48,8 +48,8 @@ def new_state(grid: Grid, seed: int) -> AttackState:
 def train(design: str, seed: int) -> PointingPolicy:
     state, (inputs, outputs) = new_state(Grid(TRAINED), seed), DESIGNS[design]
     with one_thread(seed):
-        student = Student(state, np.random.default_rng(seed))
-        first, last = student.network["buffer"], student.network["moves"]
+        learner = Learner(state, np.random.default_rng(seed))
+        first, last = learner.network["buffer"], learner.network["moves"]
         for weights, unused in (
             (first.weight, (..., inputs)),
             (last.weight, outputs),
@@ -59,9 +59,9 @@ def train(design: str, seed: int) -> PointingPolicy:
             keep[unused] = 0
             weights.data *= keep
             weights.register_hook(keep.mul)
-        max(teach(student, state))
-        student.settle()
-    return student.policy
+        max(train_until_stalled(learner, state))
+        learner.settle()
+    return learner.policy
 
 
 def ratio_at(policy: PointingPolicy, packets: int) -> float:

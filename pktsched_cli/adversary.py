@@ -5,11 +5,11 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 from typing_extensions import Unpack
 
-from pktsched_agents.options import AttackOptions
 from pktsched_cli import options as shared
 from pktsched_cli.options import Format
 from pktsched_cli.output import emit, progress, remark
 from pktsched_gym.options import (
+    AttackOptions,
     InstanceFileOptions,
 )
 
@@ -72,7 +72,7 @@ def verify(
     **file_options: Unpack[InstanceFileOptions],
 ) -> None:
     """ALG, OPT and their ratio in exact arithmetic, and the settings that the instance lies in."""
-    from pktsched_baselines.certificate import certify
+    from pktsched_baselines.certificates.certificate import certify
     from pktsched_gym import Setting, load_instance, make_scheduler
 
     with progress("verifying"):

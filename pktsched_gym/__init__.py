@@ -51,3 +51,6 @@ moved.forward(
     {"pack": "model.batch", "traces.numbers": "formats.numbers", "traces.table": "formats.table"},
     Pack="InstanceBatch",
 )
+moved.forward(
+    __name__, {"schedulers.outside": "envs.external", "schedulers.wrapped": "envs.wrapped"}
+)

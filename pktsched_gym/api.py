@@ -3,6 +3,7 @@
 from pktsched_gym.drawing.schedule import draw_schedule
 from pktsched_gym.envs.adversary import AdversaryEnv
 from pktsched_gym.envs.datasets import record_dataset
+from pktsched_gym.envs.external import from_model, from_policy
 from pktsched_gym.envs.scheduler import SchedulerEnv, drive
 from pktsched_gym.envs.wrappers import MaskInObservation
 from pktsched_gym.formats.instance_files import load_instance, save_instance
@@ -13,7 +14,6 @@ from pktsched_gym.model.settings import SETTINGS, Setting, settings_of
 from pktsched_gym.schedulers.base import Scheduler
 from pktsched_gym.schedulers.buffer import Buffer
 from pktsched_gym.schedulers.entry_points import scheduler_names
-from pktsched_gym.schedulers.outside import from_model, from_policy
 from pktsched_gym.schedulers.registry import (
     SchedulerInfo,
     make_scheduler,

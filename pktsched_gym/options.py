@@ -134,3 +134,38 @@ class AdversaryEnvOptions(EnvOptions, GridOptions, SettingOptions, total=False):
 
 class DuelOptions(PlayerOptions, GridOptions, SettingOptions, total=False):
     pass
+
+
+class RunOptions(TypedDict, total=False):
+    seed: Annotated[int, Option(0, "Decides everything that is random.")]
+    seconds: Annotated[
+        float | None,
+        Option(None, "The budget: 30 to train, 20 to attack and 120 to learn an attack."),
+    ]
+
+
+class AttackOptions(GridOptions, SettingOptions, RunOptions, total=False):
+    packets: Annotated[
+        int | None, Option(None, "At most so many: 9, or what a start or a trained adversary had.")
+    ]
+    method: Annotated[
+        Any,
+        Option(
+            "search",
+            "search, learn or trained; a control: ppo, random or explore; or your own function of "
+            "an Attempt, also as FILE.py:NAME.",
+        ),
+    ]
+    start: Annotated[
+        Any, Option(None, "Instances or their files, for the search or your own method.", list[str])
+    ]
+    episodes: Annotated[int | None, Option(None, "A budget that makes the run repeatable.")]
+    goal: Annotated[float | None, Option(None, "Stop at this ratio.")]
+    seeds: Annotated[int, Option(1, "Run so many, each with the whole budget, and keep the best.")]
+    controls: Annotated[bool, Option(False, "Also run ppo and random, for as many episodes.")]
+    agent: Annotated[Any, Option(None, "The folder that learn saves in, or trained loads from.")]
+    linear: Annotated[
+        bool, Option(True, "False polishes by bisection, even if a programme would do.", None)
+    ]
+    workers: Annotated[int, Option(1, "Processes for the seeds (needs the extra 'cluster').")]
+    cluster: Annotated[Any, Option(None, "Or your own Dask scheduler.")]

@@ -7,7 +7,7 @@ import pytest
 
 import model
 from pktsched_agents import attack
-from pktsched_agents.adversary.guides import Guides
+from pktsched_agents.adversary.demonstrations import Demonstrations
 from pktsched_baselines import verify
 from pktsched_baselines.attack.polish import Polisher
 from pktsched_baselines.attack.search import Search
@@ -181,19 +181,19 @@ def test_the_learner_learns_and_is_saved(tmp_path):
 @pytest.mark.parametrize("setting", ["general", "agreeable-deadline-value"])
 def test_the_pointing_policy_draws_legal_moves_with_the_chances_that_it_learns(setting):
     torch = pytest.importorskip("torch")
-    from pktsched_agents.adversary.policy import forward
-    from pktsched_agents.adversary.student import Student, _surprise
+    from pktsched_agents.adversary.counting import forward
+    from pktsched_agents.adversary.learner import Learner, _surprise
 
     grid, rng, count = Grid(6, 2, 1.5, 3), np.random.default_rng(0), 20_000
-    policy = Student(AttackState(make_scheduler("mg"), Setting(), grid), rng).policy
+    policy = Learner(AttackState(make_scheduler("mg"), Setting(), grid), rng).policy
     policy.weights = {
         name: rng.normal(0, 0.15, x.shape).astype("f4") for name, x in policy.weights.items()
     }
     env = gym.make(ADVERSARY, setting=setting, **grid.options())
     observation, *_, info = write(env, ("release", 1, 1), ("release", "far", 0))[-1]
-    games, ventures = np.zeros(count, np.int64), policy.ventures(1, 1.0, rng)
-    ventures.plans["can_stop"], view = True, policy.view(observation[None], games, np.array([6]))
-    drawn = np.bincount(policy.draw(view, info["action_mask"][None], games, 0, ventures)) / count
+    games, exploration = np.zeros(count, np.int64), policy.exploration(1, 1.0, rng)
+    exploration.plans["can_stop"], view = True, policy.view(observation[None], games, np.array([6]))
+    drawn = np.bincount(policy.draw(view, info["action_mask"][None], games, 0, exploration)) / count
     assert not drawn[info["action_mask"] == 0].any()
     inputs, *votes = (torch.from_numpy(column[:1]) for column in view[:3])
     outputs = torch.from_numpy(forward(policy.weights, inputs.numpy()))
@@ -205,11 +205,11 @@ def test_a_guide_is_rejoined_where_as_many_packets_are_left():
     grid = Grid(8, 2, 2, 8)
     low, high, advance, stop = (grid.encode_action("release", 1, 0), 10, 32, 33)
     table = np.array([[low, advance, high, high, advance, high, stop]])
-    guides = Guides(grid, table, np.array([5]), np.array([0]), np.array([0]))
+    demonstrations = Demonstrations(grid, table, np.array([5]), np.array([0]), np.array([0]))
     for move, action in enumerate([low, low + 3, advance]):  # two packets in place of one
-        assert guides.suggest(move)[1]
-        guides.note(move, np.array([action]))
-    assert [x.item() for x in guides.suggest(3)] == [high + 3, False]
+        assert demonstrations.suggest(move)[1]
+        demonstrations.note(move, np.array([action]))
+    assert [x.item() for x in demonstrations.suggest(3)] == [high + 3, False]
 
 
 def test_the_search_leaves_the_family_that_leads_with_few_packets():

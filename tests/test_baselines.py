@@ -1,15 +1,28 @@
 import functools
 import itertools
+from functools import partial
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
 import model
-from pktsched_baselines.two_bounded import value_table
-from pktsched_gym import make_scheduler, make_workload, offline_optimum, shielded, simulate
+from pktsched_baselines import verify
+from pktsched_baselines.certificates.certificate import exact_form, packets_with
+from pktsched_baselines.certificates.exact.schedules import optimal_set, run, run_crowded
+from pktsched_baselines.schedulers.two_bounded import value_table
+from pktsched_gym import (
+    Instance,
+    PktSchedError,
+    make_scheduler,
+    make_workload,
+    offline_optimum,
+    shielded,
+    simulate,
+)
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.support.seeds import coin_seeds
-from support import instance_of, random_instances
+from support import SCHEDULER, heaviest, instance_of, random_instances
 
 FRONTIER_RULES = [name for name in model.DETERMINISTIC if not name.startswith(("plan", "ew"))]
 
@@ -158,3 +171,50 @@ def test_best_online_equals_a_search_over_every_small_arrival():
     known = functools.cache(best)
     recipe = make_workload("two-bounded:load=0.4,levels=2,ratio=1.5,horizon=2").recipe
     assert value_table(recipe)[1][0, 0] == pytest.approx(known(1, ()), rel=1e-12)
+
+
+def rising_instances(count):
+    """Crowded, with values that mostly rise with the deadline, so that the frontier is long."""
+    rng = np.random.default_rng(0)
+    for k in range(count):
+        release = rng.integers(1, 40, 600)
+        deadline = release + rng.integers(0, 500, 600)
+        value = (deadline + rng.integers(0, 3, 600)) ** (1 + k % 3)
+        yield Instance(release, deadline, value // 50 + 1 if k % 2 else value)
+
+
+@pytest.mark.parametrize(
+    "spec", ["mg", "mg:alpha=3,beta=1.2", "mg-prime", "edf-alpha", "rmix", "rg"]
+)
+def test_bisecting_a_long_frontier_sends_what_the_lists_send(spec):
+    listed = make_scheduler(spec).changed(frontier_only=False)
+    for instance in rising_instances(12):
+        assert np.array_equal(
+            simulate(spec, instance).send_time, simulate(listed, instance).send_time
+        )
+
+
+@pytest.mark.parametrize("spec", ["mg", "mg:alpha=3,beta=1.2", "mg-prime", "edf-alpha", "edf"])
+def test_the_exact_tree_sends_what_the_exact_lists_send(spec):
+    rule = exact_form(make_scheduler(spec))
+    for instance in [*random_instances(300, packets=30, huge=True), *rising_instances(2)]:
+        packets = packets_with(instance, instance.exact_values())
+        assert run_crowded(rule, packets) == run(rule, packets, False)
+        best = sum(p.weight for p in optimal_set(packets))
+        assert float(best) == pytest.approx(model.assignment(instance.rows()))
+
+
+def test_too_much_work_is_refused_at_once():
+    steps = np.arange(1, 2_000_001)
+    long = Instance(steps // 2 + 1, steps // 2 + 20_000, steps)
+    for call in (
+        partial(simulate, "plan-m"),
+        partial(simulate, "planner"),
+        partial(simulate, heaviest),
+    ):
+        with pytest.raises(PktSchedError, match="pending in each step"):
+            call(long)
+    with pytest.raises(PktSchedError, match="pending in each step"):
+        verify(long.take(slice(50_000)), "plan-m")
+    with pytest.raises(PktSchedError, match="horizon"):
+        gym.make(SCHEDULER, workload="uniform:max_slack=50000,horizon=1000000")

@@ -69,7 +69,8 @@ def test_from_training_to_a_row_of_suite_v2(monkeypatch):
     pytest.importorskip("sb3_contrib")
     monkeypatch.setattr("sys.argv", ["example", "8192", "1"])
     results = example("suite_v2_row.py")["results"]
-    assert results.summaries[0][0]["score"] > 0.5 > results["mg-tuned"]["score"] + 0.49
+    assert results.summaries[0][0]["score"] > 0.5
+    assert abs(results["mg-tuned"]["score"]) < 0.01
 
 
 @pytest.mark.slow

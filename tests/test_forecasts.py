@@ -124,8 +124,16 @@ def plain_lap(forecast, rho):
 
 
 @pytest.mark.parametrize("rho", [1, 1.1])
-def test_lap_equals_the_plain_rule(rho):
-    for instance in make_workload(horizon=12, forecast_error=0.25).episodes(0, range(80)):
+@pytest.mark.parametrize(
+    ("workload", "count"),
+    [
+        ("uniform:horizon=12", 80),
+        ("uniform:load=1.1,max_slack=12,horizon=60", 8),
+        ("bursty:horizon=60", 8),
+    ],
+)
+def test_lap_equals_the_plain_rule(rho, workload, count):
+    for instance in make_workload(workload, forecast_error=0.25).episodes(0, range(count)):
         expected = simulate(plain_lap(instance.forecast, rho), instance).send_time
         assert np.array_equal(simulate(f"lap:rho={rho}", instance).send_time, expected)
 

@@ -7,7 +7,7 @@ import pytest
 
 import model
 from pktsched_baselines import verify
-from pktsched_baselines.exact.golden import PHI as EXACT_PHI
+from pktsched_baselines.certificates.exact.golden import PHI as EXACT_PHI
 from pktsched_baselines.paper.candidates import WITNESSES
 from pktsched_baselines.paper.report import check_paper, paper_text
 from pktsched_baselines.paper.table import verdict

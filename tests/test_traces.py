@@ -203,11 +203,12 @@ def test_the_quick_count_of_losses_is_the_optimums():
         assert arrivals.loss(slot) == pytest.approx(lost.mean(), abs=1e-12)
 
 
-@pytest.mark.parametrize("digits", [(1, 9), (6, 8), (10, 4), (10, 9)])
+@pytest.mark.parametrize("digits", [(0, 9), (5, 8), (9, 4), (9, 9)])
 def test_numeric_times_are_exact_with_any_number_of_digits(read, digits):
     rng = np.random.default_rng(0)
     texts = [
-        ".".join("".join(map(str, rng.integers(2, size=n))) for n in digits) for _ in range(50)
+        "1" + ".".join("".join(map(str, rng.integers(10, size=n))) for n in digits)
+        for _ in range(50)
     ]
     trace = read("time,size\n" + "".join(f"{x},1\n" for x in texts), slot=1e-9, **LOG)
     exact = [(Fraction(x) - min(map(Fraction, texts))) * 10**9 + 1 for x in texts]

@@ -10,7 +10,7 @@ from pktsched_gym.support import moved
 from pktsched_gym.support.errors import require
 
 if TYPE_CHECKING:
-    from pktsched_agents.adversary.campaign import attack
+    from pktsched_agents.adversary.methods import attack
     from pktsched_agents.sb3.callback import CurveCallback
     from pktsched_agents.sb3.policy import SetPolicy
     from pktsched_agents.sb3.vec_env import make_sb3_vec_env
@@ -29,7 +29,7 @@ _NEED_TORCH = {
 
 def __getattr__(name: str) -> Any:
     if name in ("attack", "AdversaryResult"):
-        return getattr(importlib.import_module(f"{__name__}.adversary.campaign"), name)
+        return getattr(importlib.import_module(f"{__name__}.adversary.methods"), name)
     if name not in _NEED_TORCH:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     require("sb3_contrib", "agents")
@@ -41,6 +41,14 @@ moved.forward(
     __name__,
     {
         "adversary.arena": "adversary.rollouts",
+        "adversary.campaign": "adversary.methods",
+        "adversary.guides": "adversary.demonstrations",
+        "adversary.keeper": "pktsched_baselines.attack.checkpoint",
+        "adversary.policy": "adversary.counting",
+        "adversary.student": "adversary.learner",
+        "kernels.landmarks": "kernels.features",
+        "kernels.moves": "adversary.counting",
+        "kernels.ventures": "kernels.exploration",
         "sb3_env": "sb3.vec_env",
         "sb3_policy": "sb3.policy",
         "torch_network": "network.torch_module",

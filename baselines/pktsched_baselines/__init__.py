@@ -2,7 +2,7 @@
 
 from pktsched_baselines.attack.own import Attempt, polish
 from pktsched_baselines.attack.state import AdversaryResult
-from pktsched_baselines.certificate import Certificate, verify
+from pktsched_baselines.certificates.certificate import Certificate, verify
 from pktsched_baselines.comparison.curves import Curve, load_curve, plot_curves
 from pktsched_baselines.comparison.results import Results, load_results
 from pktsched_baselines.comparison.run import compare
@@ -25,3 +25,17 @@ __all__ = [
 ]
 
 moved.forward(__name__, {"attack.hunt": "attack.state"}, Hunt="AttackState")
+moved.forward_to_folder(__name__, "schedulers", "catalogue lookahead two_bounded")
+moved.forward_to_folder(__name__, "parallel", "checkpoints")
+moved.forward_to_folder(
+    __name__,
+    "certificates",
+    "certificate exact exact.golden exact.rules exact.schedules exact.shields",
+)
+moved.forward(
+    __name__,
+    {
+        "kernels.buffer": "pktsched_gym.kernels.rows",
+        "kernels.substitutes": "pktsched_gym.kernels.substitutes",
+    },
+)

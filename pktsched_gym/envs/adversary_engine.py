@@ -84,11 +84,14 @@ class AdversaryEngine(Engine):
         """Play against a target. It takes over running games as if it had played them all along."""
         self._install(Pool(target, self.most_samples))
         draw_targets(self.state)
-        begun = np.flatnonzero(self.games["count"])
         self.games["is_new"] = self.games["count"] == 0
-        if len(begun):
+        self.finish_again(from_the_start=True)
+
+    def finish_again(self, from_the_start: bool = False) -> None:
+        """For when the target has changed its mind about the steps that are still open."""
+        if len(begun := np.flatnonzero(self.games["count"])):
             bounds = np.column_stack([self.games[key][begun] for key in ("first", "count")])
-            coins, is_new = self.games["coins"][begun], np.ones(len(begun), bool)
+            coins, is_new = self.games["coins"][begun], np.full(len(begun), from_the_start)
             self.games["value"][begun] = self.pool.finish(
                 self.batch.select(bounds), begun, coins, is_new, self.games["target"]
             )

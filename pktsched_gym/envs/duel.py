@@ -35,7 +35,7 @@ class _SoFar:
     stateless = True
 
     def __init__(self, sends: list[int]) -> None:
-        self.sends = tuple(sends)  # a game has no idle step, so the first is step 1's
+        self.sends = sends  # a game has no idle step, so the first is step 1's
 
     def __call__(self, buffer: Buffer) -> Any:
         is_past = buffer.time <= len(self.sends)
@@ -59,6 +59,7 @@ class DuelEnv(AECEnv[str, dict[str, Array], Any]):  # type: ignore[misc]
         self.adversary = AdversaryEnv(_SoFar([]), **part_of(AdversaryEnvOptions, options))
         player = part_of(PlayerOptions, options)
         self.scheduler = SchedulerEnv(instances=[Instance([1], [1], [1])], reward="none", **player)
+        self.scheduler.engine.let_grow(self.adversary.grid.max_packets)
         self.possible_agents = [ADVERSARY, SCHEDULER]
         sides = {ADVERSARY: self.adversary, SCHEDULER: self.scheduler}
         self.action_spaces: dict[str, Any] = {name: x.action_space for name, x in sides.items()}
@@ -83,9 +84,9 @@ class DuelEnv(AECEnv[str, dict[str, Array], Any]):  # type: ignore[misc]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
         """Only order="shuffled" draws random numbers. The game has no options."""
-        seen, _ = self.adversary.reset(seed=seed, options={"target": _SoFar([])})
+        self._sends, self._action = list[int](), 0  # the scheduler's packets, and its last action
+        seen, _ = self.adversary.reset(seed=seed, options={"target": _SoFar(self._sends)})
         self._coins = int(self.adversary.np_random.integers(2**63))
-        self._actions, self._sends = list[int](), list[int]()  # the scheduler's
         self._ratio, self._is_written = 1.0, False
         self._seen = {ADVERSARY: seen, SCHEDULER: np.zeros(self.scheduler.engine.features, "f4")}
         self.agents, self.agent_selection = list(self.possible_agents), ADVERSARY
@@ -130,20 +131,22 @@ class DuelEnv(AECEnv[str, dict[str, Array], Any]):  # type: ignore[misc]
         return self._call_scheduler() if self._is_written else True
 
     def _call_scheduler(self) -> bool:
-        """Play its episode again, on the instance as it now is. False if nothing is pending."""
-        if self.instance is None:
+        """Its last action waited for this step's arrivals. False if nothing is pending."""
+        if (instance := self.instance) is None:
             return False
-        seen, _ = self.scheduler.reset(seed=self._coins, options={"instance": self.instance})
-        is_over = False
-        for action in self._actions:
-            seen, _, is_over, _, _ = self.scheduler.step(action)
+        if self._sends:
+            self.scheduler.engine.extend(instance)
+            seen, _, is_over, _, _ = self.scheduler.step(self._action)
+        else:
+            seen, _ = self.scheduler.reset(seed=self._coins, options={"instance": instance})
+            is_over = False
         self._seen[SCHEDULER], self.agent_selection = seen, SCHEDULER
         return not is_over
 
     def _send(self, action: int) -> bool:
-        self._actions.append(action)
+        self._action = action
         self._sends.append(int(self.scheduler.engine.visible(0)[action]))
-        self.adversary.target = _SoFar(self._sends)
+        self.adversary.engine.finish_again()
         # An ended game ignores the action, and only reports.
         self._seen[ADVERSARY] = self.adversary.step(self.adversary.encode_action("advance"))[0]
         if self._is_written:

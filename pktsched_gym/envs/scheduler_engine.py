@@ -11,7 +11,15 @@ from pktsched_gym.envs.snapshots import Identity, Snapshot, restore
 from pktsched_gym.envs.threads import Threads
 from pktsched_gym.kernels import episode, output
 from pktsched_gym.kernels.arrivals import NO_TRAFFIC
-from pktsched_gym.kernels.episode import CONFIG, ENV, EnvState, Workspace, retrace, run_envs
+from pktsched_gym.kernels.episode import (
+    CONFIG,
+    ENV,
+    EnvState,
+    Workspace,
+    list_later_packets,
+    retrace,
+    run_envs,
+)
 from pktsched_gym.kernels.output import StepOutput
 from pktsched_gym.kernels.records import ORDER, PACKET, new_lists, new_overflow, record
 from pktsched_gym.model.batch import check_hindsight, instance_of, write_packets
@@ -23,8 +31,8 @@ from pktsched_gym.schedulers.shields import Shield, checked_shield
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import at_most, flag, one_of, whole
 from pktsched_gym.support.errors import PktSchedError
-from pktsched_gym.support.limits import MAX_CROWD
-from pktsched_gym.support.options import ignored
+from pktsched_gym.support.limits import MAX_CROWD, MAX_WORK
+from pktsched_gym.support.options import ignored, named
 from pktsched_gym.support.seeds import derive_seed
 from pktsched_gym.workloads.base import Workload
 from pktsched_gym.workloads.drawn import Origin, new_hidden, usual_size
@@ -78,13 +86,26 @@ class SchedulerEngine(Engine):
         if (traffic := workload.traffic) is not None:
             recipe = traffic.recipe[0]
             capacity = usual_size(traffic, int(recipe["horizon"]))
-            at_most(_CROWD, min(capacity, recipe["load"] * (recipe["max_slack"] + 1)), MAX_CROWD)
+            crowd = min(capacity, recipe["load"] * (recipe["max_slack"] + 1))
+            at_most(_CROWD, crowd, MAX_CROWD)
+            at_most(f"{named('horizon')} × {_CROWD}", crowd * recipe["horizon"], MAX_WORK)
         self.check_capacity("packets in an episode", capacity)
         for k in np.flatnonzero(self.envs["queue"]["count"]).tolist():
             self.loaded[k], self.envs["source"]["is_given"][k] = self.instance(k), True  # type: ignore[assignment]
         self.workload = workload
         self.signature = {**self.signature, "workload": Identity(workload)}
         self._grow(max(capacity, self.capacity))
+
+    def let_grow(self, capacity: int) -> None:
+        """Prepare a single environment for `extend`. It then knows no optimum."""
+        self.state.config["needs_optimum"] = False
+        self._grow(capacity)
+
+    def extend(self, instance: Instance) -> None:
+        """Go on with a longer instance, whose further packets come after the present step."""
+        self.loaded[0], self.envs["queue"]["count"] = instance, len(instance)
+        write_packets(instance, self.packets_of(0))
+        list_later_packets(self.state, self.workspaces[0])
 
     def reset(self, out: StepOutput, which: Sequence[int], start: Instance | None) -> None:
         if start is None:

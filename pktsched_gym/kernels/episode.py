@@ -291,6 +291,12 @@ def catch_up(state: EnvState, work: Workspace, written: Array, bounds: Array, wh
 
 
 @kernel
+def list_later_packets(state: EnvState, work: Workspace) -> None:
+    own = state.envs[0].queue
+    list_on_release(queue_of(own, state.packets, state.lists, own.first, work.overflow))
+
+
+@kernel
 def retrace(state: EnvState, work: Workspace, k: int, past: Array, now: int) -> None:
     """Begin a LOADED episode, and bring it to step `now` by sending what `past` has marked."""
     config, env = state.config[0], state.envs[k]

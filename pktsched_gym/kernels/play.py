@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pktsched_gym.kernels.jit import fixed_kernel, helper, kernel
+from pktsched_gym.kernels.jit import fixed_kernel, helper, kernel, routine
 from pktsched_gym.kernels.optimum import NEEDS_TREE, is_crowded
 from pktsched_gym.kernels.queue import (
     FOR_EVER,
@@ -24,7 +24,16 @@ from pktsched_gym.kernels.shield import (
     prepare,
     rewind_shield,
 )
-from pktsched_gym.kernels.tree import ABSENT, Tree, frontier, insert, make_fit, place, remove
+from pktsched_gym.kernels.tree import (
+    ABSENT,
+    Tree,
+    excerpt,
+    frontier,
+    insert,
+    make_fit,
+    place,
+    remove,
+)
 
 MAX_IDLE_STEPS = 100_000
 BAD_CHOICE, STALLED = -2.0, -3.0  # these stand for the value of a run that failed
@@ -110,8 +119,13 @@ def play_small(
 
 
 @kernel
-def play_crowded(rule: CompiledRule, shield: CompiledShield, memory: Runs, tree: Tree) -> float:
-    """Run one instance with the plan in a tree, and show the rule only the frontiers."""
+def play_crowded(
+    rule: CompiledRule, shield: CompiledShield, memory: Runs, tree: Tree, most: int
+) -> float:
+    """Run one instance with the plan in a tree, and show the rule only the frontiers.
+
+    One of more than `most` packets is bisected instead.
+    """
     state, account, packets = memory.runs[0].queue, memory.runs[0].shield, memory.packets
     state.first, state.count = 0, len(packets)
     queue = queue_of(state, packets, memory.lists, 0, memory.overflow)
@@ -123,10 +137,14 @@ def play_crowded(rule: CompiledRule, shield: CompiledShield, memory: Runs, tree:
         while state.released < state.count and packets[state.released].release == state.time:
             insert(tree, packets, state.released, state.time)
             state.released += 1
-        state.planned = frontier(tree, packets, True, queue.order)
-        state.pending = state.planned + frontier(tree, packets, False, queue.order[state.planned :])
+        state.planned = frontier(tree, packets, True, queue.order, most)
+        rest = queue.order[max(state.planned, 0) :]
+        state.pending = state.planned + frontier(tree, packets, False, rest, most)
+        state.coins, coin = uniform(state.coins)
+        if state.pending < 0:
+            _bisect(queue, rule, tree, coin)
         state.heaviest = queue.order[state.planned - 1]
-        row = _choose(queue, rule, 0)
+        row = ask(queue, rule, 0, coin, False)
         if _failure(queue, row):
             return _failure(queue, row)
         i = _send_row(queue, shield, account, 0, row)
@@ -139,6 +157,19 @@ def play_crowded(rule: CompiledRule, shield: CompiledShield, memory: Runs, tree:
                 place(tree, packets, tree.canonical[expired], ABSENT)
             expired += 1
     return value_sent(state)
+
+
+@routine
+def _bisect(queue: Queue, rule: CompiledRule, tree: Tree, coin: float) -> None:
+    """For a rule that sends the first packet over a threshold: an excerpt that has that packet."""
+    state, low = queue.state, len(tree.nodes) // 2
+    high = tree.leaf_of[tree.ranked[tree.nodes[1].heaviest]] + 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        state.planned, state.pending = excerpt(tree, middle, queue.order)
+        is_before = tree.leaf_of[queue.order[ask(queue, rule, 0, coin, False)]] < middle
+        low, high = (low, middle) if is_before else (middle, high)
+    state.planned, state.pending = excerpt(tree, high, queue.order)
 
 
 @helper

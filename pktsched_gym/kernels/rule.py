@@ -43,6 +43,14 @@ class CompiledRule(NamedTuple):
     def of(cls, rule: Callable[..., int] | None, *arrays: Array) -> "CompiledRule":
         return cls(address_of(rule) if rule else 0, *arrays)
 
+    @classmethod
+    def bound(
+        cls, rule: Callable[..., int], numbers: Array, words: int, capacity: int, runs: int
+    ) -> "CompiledRule":
+        """With fresh memory: `words` for each run, after its header."""
+        memory = np.zeros((runs, HEADER + words), np.int64)
+        return cls.of(rule, numbers, memory, np.empty(capacity, ROW))
+
     def __reduce__(self) -> tuple[Any, ...]:
         """An address means nothing in another process."""
         return CompiledRule.of, (_SOURCES.get(self.address), *self[1:])

@@ -15,6 +15,7 @@ from pktsched_gym.kernels.records import Array, record_type
 _NO_ROOM = 2**63 - 1
 _NO_RANK = 2**31 - 1
 ABSENT, PLANNED, REJECTED = 0, 1, 2
+TOO_LONG = -(2**40)
 
 # A rank is a place in the order of weight: 0 is the heaviest packet.
 NODE = record_type(room="i8", planned="i4", lightest="i4", heaviest="i4", heaviest_rejected="i4")
@@ -114,26 +115,53 @@ def remove(tree: Tree, packets: Array, i: int, now: int) -> None:
 
 
 @routine
-def frontier(tree: Tree, packets: Array, of_plan: bool, out: Array) -> int:
+def frontier(tree: Tree, packets: Array, of_plan: bool, out: Array, most: int) -> int:
     """List the packets that are heavier than all before them, in canonical order.
 
     With `of_plan` this looks at the plan alone. Otherwise it looks at all pending packets, and
-    lists those outside the plan.
+    lists those outside the plan. It gives up after `most` packets, and returns TOO_LONG.
     """
-    nodes, size = tree.nodes, 0
-    best = nodes[1].heaviest
+    size, best = 0, tree.nodes[1].heaviest
     while best != _NO_RANK:
-        i = tree.ranked[best]
+        i, most = tree.ranked[best], most - 1
+        if most < 0:
+            return TOO_LONG
         if packets[i].planned == of_plan:
             out[size] = i
             size += 1
-        at, best = tree.leaf_of[i], _NO_RANK
-        while at > 1:
-            if at % 2 == 1:
-                best = min(best, nodes[at - 1].heaviest)
-                if not of_plan:
-                    best = min(best, nodes[at - 1].heaviest_rejected)
-            at >>= 1
+        best = _heaviest_before(tree, tree.leaf_of[i], of_plan)
     for k in range(size // 2):
         out[k], out[size - 1 - k] = out[size - 1 - k], out[k]
     return size
+
+
+@helper
+def _heaviest_before(tree: Tree, at: int, of_plan: bool) -> int:
+    best = _NO_RANK
+    while at > 1:
+        if at % 2 == 1:
+            best = min(best, tree.nodes[at - 1].heaviest)
+            if not of_plan:
+                best = min(best, tree.nodes[at - 1].heaviest_rejected)
+        at >>= 1
+    return best
+
+
+@routine
+def excerpt(tree: Tree, leaf: int, out: Array) -> tuple[int, int]:
+    """List e, h, and the heaviest planned and pending packets before a leaf, as a buffer.
+
+    Returns how many of them are planned, and how many there are.
+    """
+    nodes, at, size = tree.nodes, 1, 1
+    while at < len(nodes) // 2:
+        at = 2 * at + (nodes[2 * at].planned == 0)
+    out[0], planned = tree.canonical[at - len(nodes) // 2], _heaviest_before(tree, leaf, True)
+    for rank in (planned, np.int64(nodes[1].heaviest)):
+        if rank != _NO_RANK and tree.ranked[rank] != out[size - 1]:
+            out[size], size = tree.ranked[rank], size + 1
+    pending = _heaviest_before(tree, leaf, False)
+    if pending == planned:
+        return size, size
+    out[size] = tree.ranked[pending]
+    return size, size + 1

@@ -10,8 +10,7 @@ from pktsched_gym.kernels.tree import new_tree
 from pktsched_gym.model.instance import Instance, Schedule, checked_instance, no_packets, read_only
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import at_most
-from pktsched_gym.support.errors import PktSchedError
-from pktsched_gym.support.limits import MAX_CROWD
+from pktsched_gym.support.limits import MAX_CROWD, MAX_WORK
 
 
 class InstanceBatch:
@@ -96,14 +95,24 @@ class InstanceBatch:
             check_pending(self.packets_of(k)["release"], self.packets_of(k)["deadline"])
 
 
+def buffer_work(release: Array, deadline: Array) -> float:
+    """A bound on the sum of the packets pending in each step, for a scheduler that seldom idles.
+
+    None waits past its deadline, and in all they wait no longer than if none ever expired.
+    """
+    backlog = np.sort(release) - np.arange(len(release))
+    waits = np.maximum.accumulate(backlog) - backlog, deadline - release
+    return float(min(each.sum(dtype=float) for each in waits)) + len(release)
+
+
 def check_pending(release: Array, deadline: Array) -> None:
     """`release` must be sorted."""
-    expired = np.searchsorted(np.sort(deadline), release)
-    if (most := (np.arange(1, len(release) + 1) - expired).max()) > MAX_CROWD:
-        raise PktSchedError(
-            f"{most:,} packets can be pending at once, past the limit of {MAX_CROWD:,} "
-            "for whatever reads the whole buffer"
-        )
+    expired, remedy = np.searchsorted(np.sort(deadline), release), "this reads the whole buffer"
+    backlog, count = release - np.arange(len(release)), np.arange(1, len(release) + 1)
+    pending = np.minimum(count - expired, np.maximum.accumulate(backlog) - backlog + 1)
+    at_most("the number of packets that can be pending at once", pending.max(), MAX_CROWD, remedy)
+    work = buffer_work(release, deadline)
+    at_most("the sum of the packets pending in each step", work, MAX_WORK, remedy)
 
 
 def check_hindsight(instance: Instance) -> None:
@@ -119,7 +128,7 @@ def check_hindsight(instance: Instance) -> None:
         ahead = (release.searchsorted(reach, "right") - np.arange(len(release))).clip(min=0)
         remedy = "cut it into segments, or make the longest deadlines too far to bind"
         what = "the sum, over the steps, of the later packets that a pending one competes with"
-        at_most(what, ahead[np.diff(release, prepend=0) > 0].sum(), MAX_CROWD**2, remedy)
+        at_most(what, ahead[np.diff(release, prepend=0) > 0].sum(), MAX_WORK, remedy)
 
 
 def write_packets(instance: Instance, packets: Array) -> Array | None:

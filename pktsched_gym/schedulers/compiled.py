@@ -14,7 +14,7 @@ from pktsched_gym.kernels.play import (
     play_small,
 )
 from pktsched_gym.kernels.records import PACKET, RUN, new_lists, new_overflow
-from pktsched_gym.kernels.rule import HEADER, ROW, CompiledRule
+from pktsched_gym.kernels.rule import CompiledRule
 from pktsched_gym.kernels.tree import new_tree
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.schedulers.base import Scheduler
@@ -23,6 +23,8 @@ from pktsched_gym.schedulers.shields import Shield
 from pktsched_gym.schedulers.stepper import STALL, Stepper
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.seeds import sample_seeds
+
+_FRONTIER = 48  # past this, bisecting is quicker than listing
 
 
 class CompiledScheduler(Scheduler):
@@ -35,6 +37,7 @@ class CompiledScheduler(Scheduler):
 
     is_fast, minds_scale_and_order, runs_users_code = True, False, False
     extra_words = 0  # of memory, whatever the number of packets
+    is_threshold = True  # if `frontier_only`: it sends the first packet that is heavy enough
 
     def __init__(
         self,
@@ -70,11 +73,12 @@ class CompiledScheduler(Scheduler):
         )
         if play_small(rule, shield, memory, bounds, seeds, can_use_tree, values):
             return values
+        most = _FRONTIER if self.is_threshold and not self.shield else batch.capacity
         for k in np.flatnonzero(values == NEEDS_TREE).tolist():
             packets = batch.packets_of(k)
             runs["queue"]["coins"] = seeds[k]
             values[k] = play_crowded(
-                rule, shield, memory._replace(packets=packets), new_tree(packets)
+                rule, shield, memory._replace(packets=packets), new_tree(packets), most
             )
         return self.checked(values, batch)
 
@@ -91,10 +95,8 @@ class CompiledScheduler(Scheduler):
         return _GrowingRules(self, games, capacity, samples)
 
     def bind(self, capacity: int, runs: int = 1) -> CompiledRule:
-        memory = np.zeros(
-            (runs, HEADER + self.words_per_packet * capacity + self.extra_words), np.int64
-        )
-        return CompiledRule.of(self.rule, self.numbers, memory, np.empty(capacity, ROW))
+        words = self.words_per_packet * capacity + self.extra_words
+        return CompiledRule.bound(self.rule, self.numbers, words, capacity, runs)
 
 
 class _CompiledStepper(Stepper):

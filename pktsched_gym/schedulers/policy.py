@@ -178,4 +178,4 @@ def __getattr__(name: str) -> Any:
     """Pickles of the first release name `ModelPolicy` here."""
     if name not in ("ModelPolicy", "from_model", "from_policy"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__package__}.outside"), name)
+    return getattr(importlib.import_module("pktsched_gym.envs.external"), name)

@@ -11,7 +11,7 @@ from pktsched_gym.model.instance import Instance, Schedule, checked_instance
 from pktsched_gym.schedulers.base import Scheduler
 from pktsched_gym.schedulers.entry_points import load_entry_point, scheduler_names
 from pktsched_gym.schedulers.function import FunctionScheduler
-from pktsched_gym.schedulers.outside import from_model
+from pktsched_gym.schedulers.models import model_scheduler
 from pktsched_gym.schedulers.shields import checked_shield
 from pktsched_gym.schedulers.stepper import raised
 from pktsched_gym.support.checks import shown
@@ -69,7 +69,7 @@ def make_scheduler(given: SchedulerLike) -> Scheduler:
         with spelled_as_flags(()):  # a spec's options are no flags
             return _from_spec(given)
     if hasattr(given, "predict") and hasattr(given, "observation_space"):
-        return from_model(given)
+        return model_scheduler(given, {})
     if inspect.isclass(given):
         raise PktSchedError(f"pass an object, {given.__name__}(), as the scheduler, not its class")
     if callable(given):

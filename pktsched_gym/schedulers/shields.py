@@ -8,13 +8,12 @@ import numpy as np
 
 from pktsched_gym.kernels.rule import HEADER, ROW, CompiledRule
 from pktsched_gym.kernels.shield import NO_SHIELD, WITH_CREDIT, WITH_DEBT, CompiledShield
-from pktsched_gym.schedulers.entry_points import load_entry_point
+from pktsched_gym.kernels.substitutes import PLAN_M_WORDS, plan_m
 from pktsched_gym.support.checks import real, shown
 from pktsched_gym.support.errors import PktSchedError
 from pktsched_gym.support.options import named
 from pktsched_gym.support.spec import PHI
 
-FALLBACK = "plan-m"
 MAX_RATIO = 1e6
 _NO_RULE = CompiledRule(0, np.zeros(0), np.zeros((0, HEADER), np.int64), np.zeros(0, ROW))
 
@@ -37,7 +36,11 @@ class Shield:
         return self.kind == WITH_DEBT
 
     def compiled(self, capacity: int, runs: int = 1) -> CompiledShield:
-        fallback = _fallback().bind(capacity, runs) if self.has_debt else _NO_RULE
+        fallback = _NO_RULE
+        if self.has_debt:
+            fallback = CompiledRule.bound(
+                plan_m, np.array([PHI]), PLAN_M_WORDS * capacity, capacity, runs
+            )
         return CompiledShield(self.kind, self.bound or 0.0, fallback)
 
 
@@ -52,8 +55,3 @@ def checked_shield(given: Any, name: str = "shield") -> bool | float:
             f"{named(name)} must be true, false or a ratio from φ to {MAX_RATIO:g}, not "
             f"{shown(given)}. No scheduler can promise less than φ: write phi, or PHI in Python"
         ) from None
-
-
-@functools.cache
-def _fallback() -> Any:
-    return load_entry_point(FALLBACK).build()

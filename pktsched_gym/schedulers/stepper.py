@@ -159,7 +159,9 @@ class ScheduleStepper(Stepper):
 
 
 def fresh_copy(function: Any, rng: np.random.Generator | int) -> Any:
-    """A copy of a user's callable, reset for a new run. The original is never called."""
+    """A copy of a user's callable, reset for a new run. One without state needs none."""
+    if getattr(function, "stateless", False) and not hasattr(function, "reset"):
+        return function
     function = copy.deepcopy(function)
     if hasattr(function, "reset"):
         function.reset(np.random.default_rng(rng))

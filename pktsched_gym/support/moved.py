@@ -36,7 +36,8 @@ sys.meta_path.append(_FORWARDER)
 
 def forward(package: str, modules: Mapping[str, str], **names: str) -> None:
     """Both map what a module, or a name in it, was called to what it is called now."""
-    _FORWARDER.modules.update({f"{package}.{a}": f"{package}.{b}" for a, b in modules.items()})
+    for old, new in modules.items():
+        _FORWARDER.modules[f"{package}.{old}"] = new if "pktsched_" in new else f"{package}.{new}"
     _FORWARDER.names.update(names)
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pktsched_agents.adversary.rollouts import Episodes
-from pktsched_agents.kernels.ventures import count_levels
+from pktsched_agents.kernels.exploration import count_levels
 from pktsched_baselines.attack.state import AttackState
 from pktsched_gym.support.arrays import Array
 

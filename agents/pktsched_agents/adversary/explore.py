@@ -3,11 +3,11 @@
 import numpy as np
 
 from pktsched_agents.adversary.archive import Archive
-from pktsched_agents.adversary.guides import Guides
+from pktsched_agents.adversary.demonstrations import Demonstrations
 from pktsched_agents.adversary.pointing import PointingPolicy
 from pktsched_agents.adversary.rollouts import Episodes, Rollouts
-from pktsched_agents.kernels.landmarks import KINDS, LEVEL_VOTERS, OUTPUTS, SLACK_VOTERS
-from pktsched_agents.kernels.ventures import Ventures
+from pktsched_agents.kernels.exploration import Exploration
+from pktsched_agents.kernels.features import KINDS, LEVEL_VOTERS, OUTPUTS, SLACK_VOTERS
 from pktsched_gym.support.arrays import Array
 
 _TEMPERATURE = 0.2
@@ -33,18 +33,18 @@ def explore(
     skipping = np.flatnonzero(rng.random(count) < _SKIPPING)
     starts[skipping] = _with_gaps(starts[skipping], lengths[skipping], rng)
     replayed[skipping] = starts.shape[1]
-    ventures = _with_detours(policy.ventures(count, _SHARPNESS, rng), replayed, budgets, rng)
+    exploration = _with_detours(policy.exploration(count, _SHARPNESS, rng), replayed, budgets, rng)
 
-    plans = ventures.plans
+    plans = exploration.plans
     returns = np.where(rng.random(count) < _REJOINING, plans["end"] - 1, np.inf)
-    guides = Guides(policy.grid, starts, budgets, replayed, returns)
+    demonstrations = Demonstrations(policy.grid, starts, budgets, replayed, returns)
 
     def choose(move: int, observations: Array, masks: Array, playing: Array) -> Array:
-        actions, is_own = guides.suggest(move)
+        actions, is_own = demonstrations.suggest(move)
         own = playing[is_own[playing]]
         view = policy.view(observations, own, budgets)
-        actions[own] = policy.draw(view, masks, own, move, ventures)
-        guides.note(move, actions)
+        actions[own] = policy.draw(view, masks, own, move, exploration)
+        demonstrations.note(move, actions)
         np.copyto(plans["last_release"], actions, where=actions < rollouts.advance)
         return actions[playing]
 
@@ -60,9 +60,9 @@ def _with_gaps(table: Array, lengths: Array, rng: np.random.Generator) -> Array:
 
 
 def _with_detours(
-    ventures: Ventures, first: Array, budgets: Array, rng: np.random.Generator
-) -> Ventures:
-    plans, count = ventures.plans, len(first)
+    exploration: Exploration, first: Array, budgets: Array, rng: np.random.Generator
+) -> Exploration:
+    plans, count = exploration.plans, len(first)
     length = 2 + rng.random(count) ** 2 * (_MOVES_PER_PACKET * budgets - first).clip(min=0)
     plans["first"], plans["end"] = first, first + length
     plans["slip"] = 2 * _SLIPS * rng.random(count) / (length + 1)
@@ -78,7 +78,7 @@ def _with_detours(
     gains = np.column_stack([np.ones((count, KINDS), np.float32), levels, levels, slacks])
     biases = rng.standard_normal((count, OUTPUTS), np.float32)
     biases *= _MOST_BIAS * rng.random((count, 1), np.float32)
-    return ventures._replace(gains=np.ascontiguousarray(gains), biases=biases)
+    return exploration._replace(gains=np.ascontiguousarray(gains), biases=biases)
 
 
 def _gains(voters: tuple[int, ...], spread: Array, rng: np.random.Generator) -> Array:

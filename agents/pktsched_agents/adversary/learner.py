@@ -1,98 +1,103 @@
-"""The learned adversary: students that each imitate their own best episodes until they stall.
+"""One network that imitates its own best episodes, on one grid."""
 
-Policy gradients settle on two packets, because a longer instance is worse until it is complete.
-So a student keeps the best episodes of every shape, and learns from all of them. It is told
-nothing but the environment's observations, masks and rewards: polish never feeds back.
-"""
-
-import itertools
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Sequence
 
 import numpy as np
+import torch
+from torch.nn.functional import cross_entropy
 
-from pktsched_agents.adversary.pointing import PointingPolicy
-from pktsched_agents.adversary.rollouts import FINALISTS, Rollouts, batch_size
-from pktsched_agents.adversary.student import Student
-from pktsched_agents.network.seeding import one_thread
-from pktsched_baselines.attack.search import can_vary_step, step_at
+from pktsched_agents.adversary.archive import Archive
+from pktsched_agents.adversary.explore import explore
+from pktsched_agents.adversary.pointing import LAYERS, PointingPolicy, forward
+from pktsched_agents.adversary.rollouts import Rollouts, batch_size
+from pktsched_agents.kernels.features import ADVANCE, KINDS, LEVEL_OUTPUTS, NEAR
+from pktsched_agents.network.torch_module import arrays_of, linear_layers
 from pktsched_baselines.attack.state import AttackState
-from pktsched_gym.support.seeds import derive_seed
+from pktsched_gym.support.arrays import Array
 
-_FIRST_PACKETS, _GROWTH = 16, 1.25  # a student's budget grows whenever it stalls
-_PATIENCE = 40  # rounds without progress
-_PROGRESS = 1e-4  # of the mean record over all sizes
-_LEVELS = 40  # of the later students, since a fine step would use up the usual ones
-_OFFERING = 10  # rounds between two offers to the attack
-
-
-def learn(
-    state: AttackState,
-    vary_step: bool = True,
-    vary_levels: bool = True,
-    imitates: bool = True,
-    keep: Callable[[PointingPolicy], None] = lambda policy: None,
-) -> PointingPolicy:
-    """Returns the policy of the student whose episodes gave the highest ratio.
-
-    `keep` gets the best policy so far, every few rounds.
-    """
-    rng = np.random.default_rng(derive_seed(state.seed, "learn"))
-    with one_thread(state.seed):
-        best = -math.inf
-        levels = _LEVELS if vary_levels else state.grid.value_levels
-        for own, steps_per_packet in _lessons(state, vary_step, levels, rng):
-            student = Student(own, rng, imitates)
-            for ratio in teach(student, state, steps_per_packet):
-                if ratio > best:
-                    champion, best = student, ratio
-                keep(champion.policy)
-            if state.is_over:
-                break
-        if not state.is_interrupted:
-            stage = Rollouts(champion.state, batch_size(state), "playing")
-            state.details["exploring_policy"] = champion.policy.play(stage, rng).summary()
-            champion.settle()
-            state.details["frozen_policy"] = champion.policy.play(stage, rng).summary()
-    state.details["best_episode"] = float(champion.archive.ratios[0])
-    return champion.policy
+_EXPLORED, _IMITATED = 512, 48  # episodes in a round
+_TEMPERATURE, _BEST_SHARE = 0.04, 10  # every tenth of the imitated episodes is the very best
+_WAVE = 60  # rounds
+_UPDATES, _FINAL_UPDATES = 6, 300
 
 
-def _lessons(
-    state: AttackState, vary_step: bool, levels: int, rng: np.random.Generator
-) -> Iterator[tuple[AttackState, float]]:
-    """Each student's grid, and its limit on steps.
+class Learner:
+    """Without `imitates` the network stays untrained, which shows what exploring alone finds."""
 
-    The grid costs each family of instances a different part of its ratio, and a student stays in
-    the first family that pays. So students differ in the step, and half must be brief at first.
-    """
-    yield state, math.inf
-    start = rng.random()
-    for number in itertools.count(1):
-        step = step_at((start + number * math.sqrt(2)) % 1)
-        own = state.on_grid(step, levels) if vary_step and can_vary_step(state.grid) else state
-        yield own, rng.uniform(0.35, 0.55) if number % 2 else math.inf
+    def __init__(self, state: AttackState, rng: np.random.Generator, imitates: bool = True) -> None:
+        self.state, self.rng, self.imitates, self.archive = state, rng, imitates, Archive(state)
+        self.network = torch.nn.ModuleDict(linear_layers(LAYERS))
+        self.optimizer = torch.optim.AdamW(
+            self.network.parameters(), 4e-3, weight_decay=0.1, fused=True
+        )
+        self.policy = PointingPolicy(state.grid, arrays_of(self.network))
+        self.rollouts = Rollouts(state, min(_EXPLORED, batch_size(state)), "exploring")
+        self.replays = Rollouts(state, min(_IMITATED, self.rollouts.count // 2), "replaying")
+
+    def play_round(self, most_packets: int, most_steps: float, stale: int) -> int:
+        """One round of exploring and imitating. Returns the episodes that it took.
+
+        After `stale` rounds without progress, it imitates worse episodes too, in waves.
+        """
+        archive, count = self.archive, self.replays.count
+        archive.add(
+            explore(self.rollouts, self.policy, archive, most_packets, self.rng), most_steps
+        )
+        if not self.imitates:
+            return self.rollouts.count
+        rows = archive.sample(count, _TEMPERATURE * (1 + stale % _WAVE / 6), self.rng)
+        rows[::_BEST_SHARE] = 0
+        self.imitate(self.replay(rows, archive.sizes[rows]), _UPDATES)
+        return self.rollouts.count + count
+
+    def settle(self) -> None:
+        """Exploring needs a broad policy. The one to keep knows the best episode of each size."""
+        rows = np.resize(self.archive.record_holders(), self.replays.count)
+        rows[::4], budgets = 0, self.archive.sizes[rows]
+        budgets[::4] = self.state.grid.max_packets
+        self.imitate(self.replay(rows, budgets), _FINAL_UPDATES * self.imitates)
+
+    def replay(self, rows: Array, budgets: Array) -> list[torch.Tensor]:
+        """The moves of some kept episodes: their inputs, their votes and their actions."""
+        table, moves = self.archive.table[rows], []
+
+        def choose(move: int, observations: Array, masks: Array, playing: Array) -> Array:
+            *view, left = self.policy.view(observations, playing, budgets)
+            moves.append([column[left > 0] for column in (*view, table[playing, move])])
+            return np.asarray(table[playing, move])
+
+        self.replays.play(choose)
+        return [torch.from_numpy(np.concatenate(column)) for column in zip(*moves, strict=True)]
+
+    def imitate(self, moves: Sequence[torch.Tensor], updates: int) -> None:
+        weights = dict(self.network.named_parameters())
+        parts = torch.randperm(len(moves[0])).chunk(_UPDATES)
+        for update in range(updates):
+            inputs, *targets = (column[parts[update % len(parts)]] for column in moves)
+            self.optimizer.zero_grad()
+            _surprise(forward(weights, inputs), *targets).backward()  # type: ignore[no-untyped-call]
+            self.optimizer.step()
+        self.policy.weights = arrays_of(self.network)
 
 
-def teach(
-    student: Student, state: AttackState, steps_per_packet: float = math.inf
-) -> Iterator[float]:
-    """Until the student stalls, or the attack is over. Now and then it yields a polished ratio."""
-    most, archive = state.grid.max_packets, student.archive
-    packets, mark, stale = min(_FIRST_PACKETS, most), 0.0, 0
-    rounds = itertools.count(1)
-    while True:
-        state.count(student.study(packets, steps_per_packet * packets, stale))
-        if archive.records.mean() > mark + _PROGRESS:
-            mark, stale = archive.records.mean(), 0
-        stale += 1
-        is_cramped = stale > _PATIENCE and archive.sizes[0] > packets / 2
-        if is_cramped and (packets < most or steps_per_packet < math.inf):
-            steps_per_packet = steps_per_packet if packets < most else math.inf
-            packets, stale = min(math.ceil(packets * _GROWTH), most), 0
-        has_stalled = stale > max(4 * _PATIENCE, most * archive.sizes[0] / 2)
-        if has_stalled or state.is_over:
-            yield student.classroom.offer(archive.table[: 4 * FINALISTS], state)
-            return
-        if next(rounds) % _OFFERING == 0:
-            yield student.classroom.offer(archive.table[:FINALISTS], state)
+def _surprise(
+    outputs: torch.Tensor,
+    level_votes: torch.Tensor,
+    slack_votes: torch.Tensor,
+    actions: torch.Tensor,
+) -> torch.Tensor:
+    """The mean of minus the log of each action's chance: its kind, its level and its slack."""
+    levels, slacks = level_votes.shape[1], slack_votes.shape[1]
+    slack, level = actions // levels, actions % levels
+    beyond = actions - (slacks + 1) * levels
+    kind = torch.where(beyond >= 0, ADVANCE + beyond, (slack == slacks).long())
+    level_votes = level_votes.long() + (kind * LEVEL_OUTPUTS)[:, None, None]
+    total = cross_entropy(outputs[:, :KINDS], kind, reduction="sum")
+    for rows, votes, chosen in (
+        (beyond < 0, level_votes, level),
+        (kind == NEAR, slack_votes, slack),
+    ):
+        own = votes[rows].long()
+        scores = outputs[rows].gather(1, own.flatten(1)).view(own.shape).sum(dim=2)
+        total = total + cross_entropy(scores, chosen[rows], reduction="sum")
+    return total / len(actions)

@@ -1,120 +1,108 @@
-"""One run of one adversary."""
+"""`attack`, with the methods that play Adversary-v0 handed to it."""
 
-import importlib
 import math
-import signal
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from typing_extensions import Unpack
+
 from pktsched_agents.adversary.controls import play_randomly, play_stored
 from pktsched_agents.adversary.pointing import PointingPolicy
-from pktsched_agents.adversary.stored import StoredPolicy, save_policy
-from pktsched_agents.network.agent_files import CHECKPOINT_SECONDS, set_aside
-from pktsched_baselines.attack.own import Attempt, run_own
-from pktsched_baselines.attack.search import search
+from pktsched_agents.adversary.stored import load_policy, save_policy
+from pktsched_agents.network.agent_files import (
+    CHECKPOINT_SECONDS,
+    INDEX,
+    SHIPPED,
+    check_folder,
+    set_aside,
+)
+from pktsched_baselines.attack.method import Method
+from pktsched_baselines.attack.run import Progress, freedom_of, run_attack
 from pktsched_baselines.attack.state import AdversaryResult, AttackState
-from pktsched_baselines.parallel import handling
-from pktsched_gym.model.grid import Grid
-from pktsched_gym.model.instance import Instance
-from pktsched_gym.model.settings import Setting
-from pktsched_gym.schedulers.base import Scheduler
-from pktsched_gym.support.errors import PktSchedError
+from pktsched_gym.options import AttackOptions, GridOptions
+from pktsched_gym.schedulers.registry import SchedulerLike
+from pktsched_gym.support.errors import PktSchedError, require
+from pktsched_gym.support.files import FilePath
+from pktsched_gym.support.guards import writing
+from pktsched_gym.support.options import declared, named, takes_options
 
-METHODS = ("search", "learn", "trained", "ppo", "random", "explore")
+METHODS = ("learn", "trained", "ppo", "random", "explore")
 
 
-@dataclass(frozen=True)
-class AttackRun:
-    method: str
-    target: Scheduler
-    setting: Setting
-    grid: Grid
-    seed: int
-    budget: dict[str, Any]  # seconds, episodes and goal
-    linear: bool
-    vary_step: bool
-    vary_levels: bool
-    stored: StoredPolicy | None  # for `trained`
-    folder: Path | None  # for `learn`
-    own: Callable[[Attempt], Any] | None  # a user's method, which `method` names
-    starts: tuple[Instance, ...]
-    on_progress: Callable[[float, float], None] | None = None
+@takes_options(**dict.fromkeys(declared(GridOptions)))
+def attack(
+    target: SchedulerLike = "mg",
+    *,
+    out: FilePath | None = None,
+    on_progress: Progress | None = None,
+    **options: Unpack[AttackOptions],
+) -> AdversaryResult:
+    """Find, polish and certify a small instance that is bad for a scheduler.
 
-    def new_state(self) -> AttackState:
-        options: dict[str, Any] = {
-            "seed": self.seed,
-            "linear": self.linear,
-            "on_progress": self.on_progress,
-            "starts": self.starts,
-        }
-        return AttackState(self.target, self.setting, self.grid, **options, **self.budget)
+    Ctrl-C or SIGTERM ends it early, with the best instance so far. The search and the learner
+    vary the grid's step and levels, unless the step is given. `max_packets` is `packets`.
 
-    def __call__(self) -> AdversaryResult:
-        state = self.new_state()
-        with _interruptible(state):
-            try:
-                if self.own is not None:
-                    run_own(state, self.own)
-                elif self.stored is not None:
-                    play_stored(state, self.stored)
-                elif self.method == "search":
-                    search(state, self.vary_step, self.vary_levels)
-                elif self.method == "random":
-                    play_randomly(state)
-                else:
-                    self._learn(state)
-            except KeyboardInterrupt:
-                state.is_interrupted = True
-            return state.result(self.method)
+    Args:
+        target: Any form of scheduler.
+        out: An instance file that always holds the best so far.
+        on_progress: Gets the fraction that is done, and the best ratio.
 
-    def _learn(self, state: AttackState) -> None:
-        from pktsched_agents.adversary.learner import learn
+    Returns:
+        The best seed's `AdversaryResult`. Its `runs` has all the others.
+
+    Example:
+        >>> round(attack("mg", packets=5, goal=1.763, episodes=10**6).ratio, 3)
+        1.764
+    """
+    method, agent, folder = options["method"], options["agent"], None
+    if agent is not None and method not in ("learn", "trained"):
+        raise PktSchedError(f"{named('agent')} applies only to the methods learn and trained")
+    if agent is not None and method == "learn":
+        if options["seeds"] != 1:
+            raise PktSchedError(
+                f"{named('agent')} holds one seed's policy: leave out {named('seeds')}"
+            )
+        folder = check_folder(agent, "adversary")
+    with writing({"out": out, "agent": folder and folder / INDEX}):
+        methods = {name: partial(_method, name, folder or agent) for name in METHODS}
+        return run_attack(target, out, on_progress, options, methods)
+
+
+def _method(name: str, agent: Any, grid: dict[str, Any]) -> Method:
+    if name == "random":
+        return Method(name, play_randomly)
+    if name == "trained":
+        policy = load_policy(agent or SHIPPED / "adversary-mg", grid)
+        return Method(name, partial(play_stored, policy=policy), grid=policy.grid.options())
+    require("sb3_contrib", "agents")
+    if name == "ppo":
         from pktsched_agents.adversary.ppo import learn_by_ppo
 
-        if self.method == "ppo":
-            return learn_by_ppo(state)
-        saved = -math.inf
-
-        def keep(policy: PointingPolicy, pause: float = CHECKPOINT_SECONDS) -> None:
-            nonlocal saved
-            if self.folder is None or time.monotonic() < saved + pause:
-                return
-            state.details.pop("unsaved", None)
-            record = {"target": self.target.name, "setting": self.setting.name, "seed": self.seed}
-            record.update(
-                reading=self.setting.reading, episodes=state.budget.count, **state.details
-            )
-            try:
-                if saved == -math.inf:
-                    set_aside(self.folder)
-                saved = time.monotonic()
-                save_policy(policy, record, self.folder)
-            except PktSchedError as error:  # the instance must still reach the user
-                state.details["unsaved"] = str(error)
-
-        imitates = self.method == "learn"
-        return keep(learn(state, self.vary_step, self.vary_levels, imitates, keep), 0)
+        return Method(name, learn_by_ppo)
+    play = partial(_learn, folder=agent, imitates=name == "learn", **freedom_of(grid))
+    return Method(name, play, 120.0, folder=agent) if name == "learn" else Method(name, play)
 
 
-def _interruptible(state: AttackState) -> AbstractContextManager[None]:
-    """The first Ctrl-C or SIGTERM ends the run after its batch. A later one breaks into it."""
-    first = math.inf
+def _learn(state: AttackState, folder: Path | None, **options: bool) -> None:
+    from pktsched_agents.adversary.restarts import learn
 
-    def on_interrupt(*_: Any) -> None:
-        nonlocal first
-        if time.monotonic() > first + 1:  # one key press may arrive twice, through a parent
-            raise KeyboardInterrupt
-        first, state.is_interrupted = min(first, time.monotonic()), True
+    saved = -math.inf
 
-    return handling(on_interrupt, signal.SIGINT, signal.SIGTERM)
+    def keep(policy: PointingPolicy, pause: float = CHECKPOINT_SECONDS) -> None:
+        nonlocal saved
+        if folder is None or time.monotonic() < saved + pause:
+            return
+        state.details.pop("unsaved", None)
+        record = {"target": state.target.name, "setting": state.setting.name, "seed": state.seed}
+        record.update(reading=state.setting.reading, episodes=state.budget.count, **state.details)
+        try:
+            if saved == -math.inf:
+                set_aside(folder)
+            saved = time.monotonic()
+            save_policy(policy, record, folder)
+        except PktSchedError as error:  # the instance must still reach the user
+            state.details["unsaved"] = str(error)
 
-
-def __getattr__(name: str) -> Any:
-    """The first release had `attack` here."""
-    if name != "attack":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return importlib.import_module(f"{__package__}.campaign").attack
+    keep(learn(state, keep=keep, **options), 0)

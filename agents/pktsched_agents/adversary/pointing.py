@@ -1,13 +1,14 @@
 """The learned adversary's network. It plays on NumPy alone; only learning needs torch."""
 
+from typing import Any
+
 import numpy as np
 
-from pktsched_agents.adversary.policy import forward
 from pktsched_agents.adversary.rollouts import Episodes, Rollouts
-from pktsched_agents.kernels import landmarks
-from pktsched_agents.kernels.landmarks import INPUTS, OUTPUTS, Scratch, View, describe
-from pktsched_agents.kernels.ventures import VENTURE, Ventures, draw_moves
-from pktsched_agents.network.set_policy import Weights
+from pktsched_agents.kernels import features
+from pktsched_agents.kernels.exploration import DETOUR, Exploration, draw_moves
+from pktsched_agents.kernels.features import INPUTS, OUTPUTS, Scratch, View, describe
+from pktsched_agents.network.set_policy import Weights, linear
 from pktsched_gym.model.grid import Grid
 from pktsched_gym.support.arrays import Array
 
@@ -15,44 +16,51 @@ DESIGN = "pointing"  # in an agent's file
 LAYERS = {"buffer": (96, INPUTS), "moves": (OUTPUTS, 96)}
 
 
+def forward(weights: Weights, inputs: Any) -> Any:
+    return linear(weights, "moves", linear(weights, "buffer", inputs).clip(min=0))
+
+
 class PointingPolicy:
     """Its weights suit a grid of any size."""
 
     def __init__(self, grid: Grid, weights: Weights) -> None:
         self.grid, self.weights = grid, weights
-        size = max(grid.max_packets, grid.max_slack + 1, landmarks.LANDMARKS)
+        size = max(grid.max_packets, grid.max_slack + 1, features.LANDMARKS)
         self._scratch = Scratch(*np.zeros((len(Scratch._fields), size), np.int64))
 
     def view(self, observations: Array, playing: Array, budgets: Array) -> View:
         count, grid = len(playing), self.grid
         view = View(
             np.empty((count, INPUTS), np.float32),
-            np.empty((count, grid.value_levels, len(landmarks.LEVEL_VOTERS)), np.uint8),
-            np.empty((count, grid.max_slack + 1, len(landmarks.SLACK_VOTERS)), np.uint8),
+            np.empty((count, grid.value_levels, len(features.LEVEL_VOTERS)), np.uint8),
+            np.empty((count, grid.max_slack + 1, len(features.SLACK_VOTERS)), np.uint8),
             np.empty(count, np.int64),
         )
         describe(observations, playing, budgets, view, self._scratch)
         return view
 
-    def ventures(self, count: int, sharpness: float, rng: np.random.Generator) -> Ventures:
+    def exploration(self, count: int, sharpness: float, rng: np.random.Generator) -> Exploration:
         """With no detours."""
-        plans, none = np.zeros(count, VENTURE), np.zeros((0, OUTPUTS), np.float32)
+        plans, none = np.zeros(count, DETOUR), np.zeros((0, OUTPUTS), np.float32)
         plans["coins"], plans["sharpness"] = rng.integers(2**63, size=count), sharpness
-        return Ventures(plans, none, none, np.zeros(self.grid.actions + landmarks.KINDS))
+        return Exploration(plans, none, none, np.zeros(self.grid.actions + features.KINDS))
 
     def draw(
-        self, view: View, masks: Array, playing: Array, move: int, ventures: Ventures
+        self, view: View, masks: Array, playing: Array, move: int, exploration: Exploration
     ) -> Array:
         outputs, actions = forward(self.weights, view.inputs), np.empty(len(playing), np.int64)
-        draw_moves(outputs, view, masks, playing, move, ventures, actions)
+        draw_moves(outputs, view, masks, playing, move, exploration, actions)
         return actions
 
     def play(self, rollouts: Rollouts, rng: np.random.Generator, sharpness: float = 1) -> Episodes:
         """The policy's own episodes: no replayed start, no detour and no polish."""
-        ventures = self.ventures(rollouts.count, sharpness, rng)
-        ventures.plans["can_stop"], budgets = True, np.full(rollouts.count, self.grid.max_packets)
+        exploration = self.exploration(rollouts.count, sharpness, rng)
+        exploration.plans["can_stop"], budgets = (
+            True,
+            np.full(rollouts.count, self.grid.max_packets),
+        )
         return rollouts.play(
             lambda move, seen, masks, playing: self.draw(
-                self.view(seen, playing, budgets), masks, playing, move, ventures
+                self.view(seen, playing, budgets), masks, playing, move, exploration
             )
         )

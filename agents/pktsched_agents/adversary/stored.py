@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+from pktsched_agents.adversary.counting import AdversaryPolicy, layer_sizes
 from pktsched_agents.adversary.pointing import DESIGN, LAYERS, PointingPolicy
-from pktsched_agents.adversary.policy import AdversaryPolicy, layer_sizes
 from pktsched_agents.network.agent_files import (
     Agent,
     check_layers,

@@ -6,7 +6,7 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 
 from pktsched_baselines.comparison.curves import Curve, Validation
-from pktsched_gym.schedulers.outside import from_model
+from pktsched_gym.envs.external import from_model
 from pktsched_gym.support.checks import whole
 from pktsched_gym.support.errors import PktSchedError
 from pktsched_gym.support.files import FilePath, check_writable

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from pktsched_agents.adversary.campaign import attack
+from pktsched_agents.adversary.methods import attack
 from pktsched_agents.network.agent_files import SHIPPED, load_agent, save_agent
 from pktsched_agents.training.train import train
 from pktsched_gym.options import VALUE_STEP

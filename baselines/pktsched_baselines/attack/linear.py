@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pktsched_baselines.certificate import exact_form, packets_with
-from pktsched_baselines.exact.schedules import run
+from pktsched_baselines.certificates.certificate import exact_form, packets_with
+from pktsched_baselines.certificates.exact.schedules import run
 from pktsched_gym.model.batch import offline_optimum
 from pktsched_gym.model.instance import Instance
 from pktsched_gym.model.settings import Setting

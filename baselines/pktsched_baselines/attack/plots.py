@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pktsched_baselines.certificate import certify
+from pktsched_baselines.certificates.certificate import certify
 from pktsched_gym.drawing.figure import COLUMN, drawing, panels, series_style
 from pktsched_gym.schedulers.registry import make_scheduler
 from pktsched_gym.support.errors import require

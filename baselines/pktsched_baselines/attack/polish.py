@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pktsched_baselines.attack.linear import MAX_SPREAD, lift_linearly
-from pktsched_baselines.certificate import certify
+from pktsched_baselines.certificates.certificate import certify
 from pktsched_gym.model.batch import InstanceBatch, instance_of
 from pktsched_gym.model.instance import Instance
 from pktsched_gym.model.settings import Setting

@@ -7,8 +7,8 @@ from typing import Any
 
 from pktsched_baselines.attack.plots import plot_attacks
 from pktsched_baselines.attack.polish import Polisher
-from pktsched_baselines.certificate import Certificate, certify
-from pktsched_baselines.parallel import publish
+from pktsched_baselines.certificates.certificate import Certificate, certify
+from pktsched_baselines.parallel.tasks import publish
 from pktsched_gym.model.grid import Grid
 from pktsched_gym.model.instance import Instance, checked_instance
 from pktsched_gym.model.settings import Setting

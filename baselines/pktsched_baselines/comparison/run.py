@@ -13,7 +13,6 @@ import numpy as np
 import scipy
 from typing_extensions import Unpack
 
-from pktsched_baselines.checkpoints import checkpoints
 from pktsched_baselines.comparison.data import Case, Entry
 from pktsched_baselines.comparison.design import (
     PreparedCase,
@@ -24,7 +23,8 @@ from pktsched_baselines.comparison.design import (
     sources_of,
 )
 from pktsched_baselines.comparison.results import Results
-from pktsched_baselines.parallel import finishing
+from pktsched_baselines.parallel.checkpoints import checkpoints
+from pktsched_baselines.parallel.tasks import finishing
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.instance import Instance
 from pktsched_gym.options import (

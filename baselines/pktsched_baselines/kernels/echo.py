@@ -5,10 +5,10 @@ Rounds do not affect each other's buffers, so it is best to maximise each round'
 
 import numpy as np
 
-from pktsched_baselines.kernels.buffer import Pointer, heaviest, rows_of
 from pktsched_gym.kernels.arrivals import ECHO_CHANCE
 from pktsched_gym.kernels.jit import helper
 from pktsched_gym.kernels.records import Array
+from pktsched_gym.kernels.rows import Pointer, heaviest, rows_of
 from pktsched_gym.kernels.rule import HEADER, view
 
 MIN_LAG, MAX_LAG, REPEAT, HORIZON = range(4)  # the parameters

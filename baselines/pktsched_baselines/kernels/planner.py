@@ -2,12 +2,6 @@
 
 import numpy as np
 
-from pktsched_baselines.kernels.buffer import (
-    Pointer,
-    heaviest,
-    heaviest_before,
-    rows_of,
-)
 from pktsched_gym.kernels.arrivals import RECIPE, Traffic, draw_steps
 from pktsched_gym.kernels.flows import FLOW, put
 from pktsched_gym.kernels.hindsight import regret, solve_backwards
@@ -16,6 +10,12 @@ from pktsched_gym.kernels.observe import first_after
 from pktsched_gym.kernels.queue import NOTHING, advance, rewind, unsend
 from pktsched_gym.kernels.records import PACKET, QUEUE, Array, Queue, Record, record_type
 from pktsched_gym.kernels.rng import State, below, scramble
+from pktsched_gym.kernels.rows import (
+    Pointer,
+    heaviest,
+    heaviest_before,
+    rows_of,
+)
 from pktsched_gym.kernels.rule import HEADER, view
 
 PAST, INFORMED, FORECAST = range(3)
@@ -61,11 +61,11 @@ def private_queue(state: Record, memory: Pointer, at: int, room: int, count: int
 
 
 @helper
-def note_arrivals(rows: Array, time: int, past: Array, seen: int) -> int:
+def note_arrivals(rows: Array, time: int, past: Array, seen: int, forgotten: int) -> int:
     """Keep this step's arrivals under their ids. Returns how many packets have come."""
     for row in rows:
         if row.release == time:
-            put(past, row.id, time, row.deadline - time, row.value)
+            put(past, row.id - forgotten, time, row.deadline - time, row.value)
             seen += 1
     return seen
 
@@ -132,7 +132,7 @@ def planner(
 ) -> int:
     rows, options = rows_of(buffer, pending), view(parameters, 0, 1, PLANNER)[0]
     past, at = view(memory, HEADER, capacity, PACKET), HEADER + PACKET_WORDS * capacity
-    memory[_SEEN] = note_arrivals(rows, time, past, memory[_SEEN])
+    memory[_SEEN] = note_arrivals(rows, time, past, memory[_SEEN], 0)
     candidates = view(memory, at, capacity, np.int64)
     totals = view(memory, at + capacity, capacity, np.float64)
     count = _find_candidates(rows, planned, candidates)

@@ -2,7 +2,8 @@
 
 import math
 
-from pktsched_baselines.kernels.buffer import (
+from pktsched_gym.kernels.queue import NOTHING
+from pktsched_gym.kernels.rows import (
     Pointer,
     earliest_worth,
     first_worth,
@@ -10,7 +11,6 @@ from pktsched_baselines.kernels.buffer import (
     heaviest_before,
     rows_of,
 )
-from pktsched_gym.kernels.queue import NOTHING
 from pktsched_gym.kernels.rule import has_exact_form
 
 # fmt: off

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pktsched_baselines.attack.search import search
 from pktsched_baselines.attack.state import AttackState
-from pktsched_baselines.certificate import Certificate, certify
+from pktsched_baselines.certificates.certificate import Certificate, certify
 from pktsched_gym.formats.instance_files import load_instance
 from pktsched_gym.model.grid import Grid
 from pktsched_gym.model.instance import Instance

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from pktsched_baselines.certificate import Certificate
+from pktsched_baselines.certificates.certificate import Certificate
 from pktsched_baselines.paper.candidates import candidates, worst
 from pktsched_gym.model.settings import Setting
 from pktsched_gym.support.spec import PHI

@@ -9,24 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from pktsched_baselines.exact import golden
-from pktsched_baselines.exact.rules import ExactRule, Packet, exact_rule
-from pktsched_baselines.exact.schedules import optimal_set, run
-from pktsched_gym.model.batch import InstanceBatch
+from pktsched_baselines.certificates.exact import golden
+from pktsched_baselines.certificates.exact.rules import ExactRule, Packet, Threshold, exact_rule
+from pktsched_baselines.certificates.exact.schedules import optimal_set, run, run_crowded
+from pktsched_gym.model.batch import InstanceBatch, buffer_work
 from pktsched_gym.model.instance import Instance, checked_instance
 from pktsched_gym.model.settings import settings_of
 from pktsched_gym.schedulers.base import Scheduler
 from pktsched_gym.schedulers.luck import hidden_luck
 from pktsched_gym.schedulers.registry import SchedulerLike, make_scheduler, simulate
-from pktsched_gym.support.checks import whole
+from pktsched_gym.support.checks import at_most, whole
 from pktsched_gym.support.errors import PktSchedError, PktSchedWarning
-from pktsched_gym.support.limits import MAX_VERIFIED_PACKETS, MAX_VERIFIED_STEPS
+from pktsched_gym.support.limits import MAX_VERIFIED_PACKETS, MAX_VERIFIED_WORK
 from pktsched_gym.support.notebooks import html_table
 from pktsched_gym.support.options import ignored
 from pktsched_gym.support.seeds import derive_seed
 
 _SAMPLED_PACKETS = 500_000  # a randomised target runs about this many packets in all
 _ERRORS = 5
+_CROWD = 50  # with more packets pending on average, the tree is quicker than the lists
 
 
 class CertificateWarning(PktSchedWarning, RuntimeWarning):
@@ -173,15 +174,15 @@ def certify(
         raise PktSchedError(
             f"{len(instance):,} packets are past verify's limit of {MAX_VERIFIED_PACKETS:,}"
         )
-    if (steps := int(instance.slack.clip(max=len(instance)).sum())) > MAX_VERIFIED_STEPS:
-        raise PktSchedError(
-            f"its packets can wait {steps:,} steps in all, past verify's limit of "
-            f"{MAX_VERIFIED_STEPS:,}; simulate and offline_optimum take larger instances"
-        )
+    rule, work = exact_form(target), buffer_work(instance.release, instance.deadline)
+    is_threshold = isinstance(rule, Threshold) and not target.shield
+    if rule is not None and not is_threshold:
+        remedy = f"the exact form of {target.name} reads the whole buffer; simulate takes more"
+        at_most("the sum of the packets pending in each step", work, MAX_VERIFIED_WORK, remedy)
     values = instance.exact_values()
     unit = math.lcm(*{value.denominator for value in values})  # integers compare faster
     weights = [int(value * unit) for value in values]
-    packets, rule = packets_with(instance, weights), exact_form(target)
+    packets = packets_with(instance, weights)
     optimum = Fraction(sum(p.weight for p in optimal_set(packets)), unit)
     notes, cautions, runs, error = [], [], 1, 0.0
     times = np.zeros(0) if target.randomized else simulate(target, instance).send_time
@@ -195,7 +196,10 @@ def certify(
         if samples is not None:
             ignored("samples", f"{target.name} is not randomised")
         if rule is not None:
-            sent = run(rule, packets, target.shield)
+            if isinstance(rule, Threshold) and is_threshold and work > _CROWD * len(packets):
+                sent = run_crowded(rule, packets)
+            else:
+                sent = run(rule, packets, target.shield)
             exact_times = np.array([sent.get(i, 0) for i in range(len(instance))])
             cautions, times = _differences(exact_times, times), exact_times
         counts = (times > 0).tolist()

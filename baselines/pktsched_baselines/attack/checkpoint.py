@@ -7,9 +7,9 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from pktsched_agents.adversary.methods import AttackRun
+from pktsched_baselines.attack.method import AttackRun
 from pktsched_baselines.attack.state import AdversaryResult, Find
-from pktsched_baselines.certificate import Certificate, certify
+from pktsched_baselines.certificates.certificate import Certificate, certify
 from pktsched_gym.formats.instance_files import load_instance, save_instance
 from pktsched_gym.model.instance import Instance, from_rows
 from pktsched_gym.schedulers.base import Scheduler
@@ -18,7 +18,7 @@ from pktsched_gym.support.files import FilePath, check_writable, write_atomicall
 from pktsched_gym.support.limits import MAX_ADVERSARY_PACKETS
 
 
-class Keeper:
+class Checkpoint:
     def __init__(self, out: FilePath | None, target: Scheduler) -> None:
         if out is not None:
             check_writable(out)
@@ -48,7 +48,7 @@ class Keeper:
         state.by_size[len(rows)], state.history = state.best, [(seconds, episodes, ratio)]
         state.budget.carry_over(seconds, episodes)
         state.is_interrupted = True
-        return state.result(run.method)
+        return state.result(run.method.name)
 
     def finish(self, instance: Instance, found: Certificate | None = None) -> None:
         with self._lock:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from pktsched_baselines.exact.golden import parameter
-from pktsched_baselines.exact.rules import Packet, PlanM
+from pktsched_baselines.certificates.exact.golden import parameter
+from pktsched_baselines.certificates.exact.rules import Packet, PlanM
 
 ExactShield = Callable[[Packet | None, list[Packet], int], Packet | None]
 

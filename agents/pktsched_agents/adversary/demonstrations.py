@@ -8,7 +8,7 @@ from pktsched_gym.support.arrays import Array
 _OFF = -1
 
 
-class Guides:
+class Demonstrations:
     """Each game follows a row of `table`, and leaves it in the move `leaves`.
 
     From the move `returns` on, it rejoins the row at the first step that begins with as many

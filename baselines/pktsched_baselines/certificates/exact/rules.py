@@ -1,10 +1,13 @@
 """The deterministic schedulers, over any numbers that can be added, scaled and compared."""
 
+import bisect
+import functools
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pktsched_baselines.exact.golden import PHI, as_written, parameter
+from pktsched_baselines.certificates.exact.golden import PHI, as_written, parameter
 
 
 @dataclass(eq=False, slots=True)
@@ -49,31 +52,56 @@ def plan_of(by_weight: list[Packet], now: int) -> list[Packet]:
     return in_canonical_order(plan)
 
 
+class _Listed:
+    """A small buffer. `Plan` offers the same of a large one."""
+
+    def __init__(self, pending: list[Packet], now: int) -> None:
+        self.pending, self.now, self.h = pending, now, pending[0]
+
+    @functools.cached_property
+    def plan(self) -> list[Packet]:
+        return plan_of(self.pending, self.now)
+
+    def first(self, is_enough: Callable[[Packet], bool], in_plan: bool) -> Packet:
+        return next(filter(is_enough, self.plan if in_plan else in_canonical_order(self.pending)))
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """A rule that needs only h, and the first packet that is heavy enough."""
+
+    pick: Callable[[Any], Packet]
+
+    def __call__(self, pending: list[Packet], now: int) -> Packet:
+        return self.pick(_Listed(pending, now))
+
+
 def mg(alpha: float, beta: float) -> ExactRule:
     a, b = parameter(alpha), parameter(beta)
 
-    def rule(pending: list[Packet], now: int) -> Packet:
-        (e, *later), h = plan_of(pending, now), pending[0]
+    def pick(buffer: Any) -> Any:
+        e, h = buffer.first(bool, True), buffer.h
         if e is h or a is None or e.weight * a >= h.weight:
             return e
         floor = e.weight * b
-        return next(f for f in later if f is h or (f.weight >= floor and f.weight * a >= h.weight))
+        return buffer.first(
+            lambda f: f is h or (f is not e and f.weight >= floor and f.weight * a >= h.weight),
+            True,
+        )
 
-    return rule
+    return Threshold(pick)
 
 
 def edf_alpha(alpha: float) -> ExactRule:
     a = parameter(alpha)
-
-    def rule(pending: list[Packet], now: int) -> Packet:
-        h, order = pending[0], in_canonical_order(pending)
-        return next(p for p in order if p is h or a is None or p.weight * a >= h.weight)
-
-    return rule
+    return Threshold(
+        lambda x: x.first(lambda p: p is x.h or a is None or p.weight * a >= x.h.weight, False)
+    )
 
 
-def mg_prime(pending: list[Packet], now: int) -> Packet:
-    e, h = plan_of(pending, now)[0], pending[0]
+@Threshold
+def mg_prime(buffer: Any) -> Any:
+    e, h = buffer.first(bool, True), buffer.h
     return e if e is h or e.weight * PHI >= h.weight else h
 
 
@@ -82,23 +110,34 @@ class _Segments:
 
     def __init__(self, pending: list[Packet], now: int) -> None:
         self.now, self.plan = now, plan_of(pending, now)
-        planned = set(self.plan)
-        self.rejected = [p for p in pending if p not in planned]
-        self.tight = [p.deadline for k, p in enumerate(self.plan) if p.deadline == now + k]
+        planned, rank = set(self.plan), {p: k for k, p in enumerate(pending)}
+        self.by_weight = [p for p in pending if p in planned]
+        lightest = itertools.accumulate(map(rank.__getitem__, self.plan), max)
+        pairs = enumerate(zip(self.plan, lightest, strict=True))
+        self.least = {p.deadline: pending[x].weight for k, (p, x) in pairs if p.deadline == now + k}
+        self.tight = list(self.least)
+        self.rejected: list[Packet] = []  # each that is due later than all the heavier ones
+        for p in pending:
+            if p not in planned and (not self.rejected or p.deadline > self.rejected[-1].deadline):
+                self.rejected.append(p)
 
     def previous(self, step: int) -> int:
-        return max((x for x in self.tight if x < step), default=self.now - 1)
+        at = bisect.bisect_left(self.tight, step)
+        return self.tight[at - 1] if at else self.now - 1
 
     def following(self, step: int) -> int | None:
-        return next((x for x in self.tight if x >= step), None)
+        return (
+            self.tight[at]
+            if (at := bisect.bisect_left(self.tight, step)) < len(self.tight)
+            else None
+        )
 
     def least_weight(self, step: int) -> Any:
-        end = self.following(step)
-        return None if end is None else max(p for p in self.plan if p.deadline <= end).weight
+        return None if (end := self.following(step)) is None else self.least[end]
 
     def out(self, p: Packet) -> Packet | None:
-        start = self.previous(p.deadline)
-        return next((q for q in self.rejected if q.deadline > start), None)
+        at = bisect.bisect(self.rejected, self.previous(p.deadline), key=lambda q: q.deadline)
+        return self.rejected[at] if at < len(self.rejected) else None
 
     def score(self, p: Packet) -> Any:
         if self.previous(p.deadline) < self.now:
@@ -109,8 +148,10 @@ class _Segments:
 
     def best(self, score: Callable[[Packet], Any] | None = None) -> Packet:
         score = score or self.score
-        heaviest = {self.previous(p.deadline): p for p in sorted(self.plan, reverse=True)}
-        best, *others = sorted(heaviest.values())
+        heaviest: dict[int, Packet] = {}
+        for p in self.by_weight:
+            heaviest.setdefault(self.previous(p.deadline), p)
+        best, *others = heaviest.values()
         for p in others:
             best = p if score(p) > score(best) else best
         return best

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
 
+from pktsched_gym.envs.scheduler import SchedulerEnv
 from pktsched_gym.kernels.play import MAX_IDLE_STEPS
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.instance import Instance
@@ -31,14 +31,12 @@ class WrappedScheduler(PolicyScheduler):
 
     def wrapped(self, instance: Instance) -> tuple[Any, Any]:
         """The environment that plays an instance, with its wrappers and without."""
-        core = gym.make(
-            "PktSched/Scheduler-v0",
-            disable_env_checker=True,
+        core = SchedulerEnv(
             instances=[instance],
             reward="none",
             shield=self.shield,
             **self.options.recorded(),
-        ).unwrapped
+        )
         env = self.wrapper(core)
         if getattr(env, "unwrapped", None) is not core:
             raise PktSchedError("wrapper must return the environment that it is given, wrapped")

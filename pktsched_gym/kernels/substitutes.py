@@ -7,10 +7,10 @@ a stretch of the plan that ends in such a step, and deadlines of any size cost n
 
 import numpy as np
 
-from pktsched_baselines.kernels.buffer import Pointer, outweighs, rows_of
 from pktsched_gym.kernels.jit import helper, routine
 from pktsched_gym.kernels.queue import NOTHING, insert_by_deadline, insert_by_weight, update_plan
 from pktsched_gym.kernels.records import PACKET, QUEUE, Array, Queue
+from pktsched_gym.kernels.rows import Pointer, outweighs, rows_of
 from pktsched_gym.kernels.rule import HEADER, ROW, has_exact_form, view
 
 _PACKET_WORDS, _ROW_WORDS = PACKET.itemsize // 8, ROW.itemsize // 8

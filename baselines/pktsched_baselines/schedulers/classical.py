@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pktsched_baselines.kernels import echo, substitutes, threshold
-from pktsched_baselines.two_bounded import value_table
+from pktsched_baselines.kernels import echo, threshold
+from pktsched_baselines.schedulers.two_bounded import value_table
+from pktsched_gym.kernels import substitutes
 from pktsched_gym.kernels.arrivals import ECHO, LEVELS
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.instance import Instance
@@ -71,7 +72,8 @@ def rmix() -> Scheduler:
 
 
 def remix() -> Scheduler:
-    return CompiledScheduler("remix", threshold.remix, randomized=True, frontier_only=True)
+    made = CompiledScheduler("remix", threshold.remix, randomized=True, frontier_only=True)
+    return made.changed(is_threshold=False)
 
 
 def rg() -> Scheduler:

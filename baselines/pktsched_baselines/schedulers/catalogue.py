@@ -1,6 +1,6 @@
 """The baselines' entry points. A bound called "the paper's" is not proved for our rule."""
 
-from pktsched_baselines import lookahead, schedulers
+from pktsched_baselines.schedulers import classical, lookahead
 from pktsched_gym.schedulers.registry import SchedulerInfo
 
 _LI = "Li, A Comprehensive Study of an Online Packet Scheduling Algorithm, arXiv 1108.0388"
@@ -9,73 +9,73 @@ _EW = "Englert and Westermann, SODA 2007"
 _AGREEABLE = "Jeż, Li, Sethuraman and Stein, ACM Transactions on Algorithms, 2012"
 _CHIN = "Chin, Chrobak, Fung, Jawor, Sgall and Tichý, Journal of Discrete Algorithms, 2006"
 
-GREEDY = SchedulerInfo(schedulers.greedy, "The heaviest packet.", "2", source=_LI)
-EDF = SchedulerInfo(schedulers.edf, "The earliest deadline, whatever its value.")
-RANDOM = SchedulerInfo(schedulers.random, "Any pending packet, with equal chances.")
+GREEDY = SchedulerInfo(classical.greedy, "The heaviest packet.", "2", source=_LI)
+EDF = SchedulerInfo(classical.edf, "The earliest deadline, whatever its value.")
+RANDOM = SchedulerInfo(classical.random, "Any pending packet, with equal chances.")
 EDF_ALPHA = SchedulerInfo(
-    schedulers.edf_alpha,
+    classical.edf_alpha,
     "The earliest deadline among packets worth at least 1/α of the heaviest.",
     "2, for α ≤ 2",
     source=_CHIN,
 )
 MG = SchedulerInfo(
-    schedulers.mg,
+    classical.mg,
     "The plan's first packet if it is heavy enough, or else an early, heavier one.",
     "2, for α ≤ 2; φ for α = β = φ with agreeable deadlines",
     source=_LI,
 )
 MG_TUNED = SchedulerInfo(
-    schedulers.TunedMG, "MG with α and β chosen on other instances.", "2, if it picks α ≤ 2"
+    classical.TunedMG, "MG with α and β chosen on other instances.", "2, if it picks α ≤ 2"
 )
 MG_PRIME = SchedulerInfo(
-    schedulers.mg_prime,
+    classical.mg_prime,
     "MG′: the plan's first packet, or the heaviest.",
     "φ (the paper's)",
     "agreeable-deadline",
     _AGREEABLE,
 )
 RG = SchedulerInfo(
-    schedulers.rg,
+    classical.rg,
     "The plan's first packet or the heaviest, at random.",
     "4/3 in expectation (the paper's)",
     "agreeable-deadline",
     _AGREEABLE,
 )
 PLAN_M = SchedulerInfo(
-    schedulers.plan_m,
+    classical.plan_m,
     "PlanM: scores packets with their substitutes, and adjusts weights and deadlines.",
     "φ (the paper's)",
     source=_PLAN_M,
 )
 PLAN_M_MEMORYLESS = SchedulerInfo(
-    schedulers.plan_m_memoryless, "PlanM's choice without its adjustments.", source=_PLAN_M
+    classical.plan_m_memoryless, "PlanM's choice without its adjustments.", source=_PLAN_M
 )
 EW = SchedulerInfo(
-    schedulers.ew,
+    classical.ew,
     "EW-style, with levels: a reconstruction.",
     "none; the paper's algorithm has 1.828",
     source=_EW,
 )
 EW_MEMORYLESS = SchedulerInfo(
-    schedulers.ew_memoryless,
+    classical.ew_memoryless,
     "EW-style, memoryless: a reconstruction.",
     "none; the paper's algorithm has 1.893",
     source=_EW,
 )
 RMIX = SchedulerInfo(
-    schedulers.rmix,
+    classical.rmix,
     "RMix: EDFα with a random α in each step.",
     "1.582 in expectation (the paper's)",
     source=_CHIN,
 )
 REMIX = SchedulerInfo(
-    schedulers.remix,
+    classical.remix,
     "ReMix: a random packet from the chain of ever earlier, lighter ones.",
     "1.582 in expectation, and 4/3 with slack ≤ 1 (the paper's)",
     source="Jeż, A Universal Randomized Packet Scheduling Algorithm, Algorithmica, 2013",
 )
 BEST_ONLINE = SchedulerInfo(
-    schedulers.BestOnline,
+    classical.BestOnline,
     "The best online policy for the workloads two-bounded and echo.",
     "the highest expected value on those workloads",
 )

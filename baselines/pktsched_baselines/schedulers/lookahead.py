@@ -8,7 +8,7 @@ from pktsched_baselines.kernels import lap as lap_kernel
 from pktsched_baselines.kernels import planner as planner_kernel
 from pktsched_gym.kernels.optimum import send_optimal
 from pktsched_gym.kernels.records import record
-from pktsched_gym.model.batch import InstanceBatch
+from pktsched_gym.model.batch import InstanceBatch, buffer_work
 from pktsched_gym.model.instance import Instance, no_packets
 from pktsched_gym.schedulers.compiled import CompiledScheduler
 from pktsched_gym.schedulers.growing import Growing
@@ -16,7 +16,7 @@ from pktsched_gym.schedulers.stepper import Stepper
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import at_most, one_of, real, whole
 from pktsched_gym.support.errors import PktSchedError
-from pktsched_gym.support.limits import MAX_CROWD, MAX_SAMPLES, MAX_STEPS_SEEN
+from pktsched_gym.support.limits import MAX_CROWD, MAX_SAMPLES, MAX_STEPS_SEEN, MAX_WORK
 from pktsched_gym.support.options import ignored
 from pktsched_gym.support.spec import PHI
 from pktsched_gym.workloads.drawn import usual_size
@@ -53,6 +53,12 @@ class _WithSideInformation(CompiledScheduler):
         return self.rule_for(instance).changed(name=self.name, shield=self.shield)
 
 
+def _check_work(instance: Instance, what: str, passes: float, limit: int) -> None:
+    """For a rule that reads the buffer many times in a step."""
+    work = passes * buffer_work(instance.release, instance.deadline)
+    at_most(f"{what} × the sum of the packets pending in each step", work, limit)
+
+
 class Planner(_WithSideInformation):
     def __init__(self, samples: int = _SAMPLES, lookahead: int = 24, futures: str = "past") -> None:
         self.reads_forecast = one_of("futures", futures, FUTURES) == "forecast"
@@ -65,6 +71,7 @@ class Planner(_WithSideInformation):
 
     def rule_for(self, instance: Instance) -> CompiledScheduler:
         futures, lookahead = self.parameters["futures"], self.parameters["lookahead"]
+        _check_work(instance, "samples", self.parameters["futures_drawn"], MAX_WORK)
         options = record(
             planner_kernel.PLANNER, futures=FUTURES.index(futures), lookahead=lookahead
         )
@@ -104,6 +111,8 @@ class Lap(_WithSideInformation):
     def rule_for(self, instance: Instance) -> CompiledScheduler:
         batch = InstanceBatch.of([instance.forecast or no_packets()])
         if instance.forecast:
+            crowd = buffer_work(instance.release, instance.deadline) / len(instance)
+            _check_work(instance, "the mean wait", crowd, 100 * MAX_WORK)
             batch.solve()
             send_optimal(batch.packets, batch.scratch[1][0], True)
         schedule = batch.packets[batch.packets["sent"] > 0]

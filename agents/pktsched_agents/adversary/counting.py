@@ -1,12 +1,22 @@
-"""The counting policy's inputs, and sampling its moves. Stored weights depend on them.
+"""The network of adversary files that name no design. It is kept only to play those.
 
-Scaling all values changes nothing, so levels are counted from the highest one released so far.
+It counts packets, and is tied to a grid. Levels count from the highest one released so far.
 """
 
+import numpy as np
+
+from pktsched_agents.adversary.pointing import forward
+from pktsched_agents.adversary.rollouts import Episodes, Rollouts
+from pktsched_agents.network.set_policy import Weights
 from pktsched_gym.kernels.game import ROW_COLUMNS, TOTAL_COLUMNS
 from pktsched_gym.kernels.jit import helper, kernel
-from pktsched_gym.kernels.records import Array
+from pktsched_gym.model.grid import Grid
+from pktsched_gym.support.arrays import Array
+from pktsched_gym.support.checks import at_most
+from pktsched_gym.support.limits import MAX_BATCH_FEATURES
+from pktsched_gym.support.options import named
 
+WIDTH = 128
 DEPTHS, TIMES, COUNTS = 8, 8, 12  # larger ones share the last input; TIMES ends with "far"
 REACH = 8  # a move's level is told apart up to this far from the highest
 OFFSETS = 2 * REACH + 1
@@ -75,3 +85,45 @@ def sample_moves(
             action += 1
             left -= own[output[action]] * legal[action]
         out[k] = action
+
+
+def layer_sizes(grid: Grid) -> dict[str, tuple[int, int]]:
+    outputs = (grid.max_slack + 2) * OFFSETS + 2
+    return {"buffer": (WIDTH, INPUTS), "moves": (outputs, WIDTH)}
+
+
+class AdversaryPolicy:
+    def __init__(self, grid: Grid, weights: Weights) -> None:
+        self.grid, self.weights = grid, weights
+        at_most(
+            f"{named('value_levels')} × actions",
+            grid.value_levels * grid.actions,
+            MAX_BATCH_FEATURES,
+        )
+        self.outputs = np.empty((grid.value_levels, grid.actions), np.uint32)
+        map_outputs(grid.value_levels, self.outputs)
+
+    def inputs(self, observations: Array, playing: Array) -> tuple[Array, Array]:
+        """Some environments' inputs, and their highest levels."""
+        inputs, tops = (
+            np.empty((len(playing), INPUTS), np.float32),
+            np.empty(len(playing), np.int64),
+        )
+        write_inputs(
+            observations, playing, self.grid.max_slack, self.grid.value_levels, inputs, tops
+        )
+        return inputs, tops
+
+    def sample(
+        self, observations: Array, masks: Array, playing: Array, rng: np.random.Generator
+    ) -> Array:
+        inputs, tops = self.inputs(observations, playing)
+        logits = forward(self.weights, inputs)
+        logits -= logits.max(axis=1, keepdims=True)
+        odds, actions = np.exp(logits.clip(min=-60)), np.empty(len(playing), np.int64)
+        sample_moves(odds, self.outputs, tops, masks, playing, rng.random(len(playing)), actions)
+        return actions
+
+    def play(self, rollouts: Rollouts, rng: np.random.Generator) -> Episodes:
+        """The policy's own episodes: no replayed start, no slips and no polish."""
+        return rollouts.play(lambda _, seen, masks, playing: self.sample(seen, masks, playing, rng))

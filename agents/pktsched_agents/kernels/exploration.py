@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pktsched_agents.kernels.landmarks import ADVANCE, LEVEL_OUTPUTS, NEAR, STOP, View
+from pktsched_agents.kernels.features import ADVANCE, LEVEL_OUTPUTS, NEAR, STOP, View
 from pktsched_gym.kernels.jit import helper, kernel
 from pktsched_gym.kernels.records import Array, Record, record_type
 from pktsched_gym.kernels.rng import uniform
 
-VENTURE = record_type(
+DETOUR = record_type(
     coins="u8",
     sharpness="f8",  # the inverse of the temperature, outside the detour
     can_stop="?",
@@ -30,8 +30,8 @@ VENTURE = record_type(
 _SLIP_AFTER_REPLAY, _MASKED = 0.3, -1e30
 
 
-class Ventures(NamedTuple):
-    plans: Array  # (games,) VENTURE
+class Exploration(NamedTuple):
+    plans: Array  # (games,) DETOUR
     gains: Array  # (games, outputs) float32: in the detour, an output is scaled
     biases: Array  # and then moved
     scores: Array  # scratch
@@ -39,7 +39,13 @@ class Ventures(NamedTuple):
 
 @kernel
 def draw_moves(
-    outputs: Array, view: View, masks: Array, playing: Array, move: int, own: Ventures, out: Array
+    outputs: Array,
+    view: View,
+    masks: Array,
+    playing: Array,
+    move: int,
+    own: Exploration,
+    out: Array,
 ) -> None:
     levels, advance = view.level_votes.shape[1], masks.shape[1] - 2
     for k in range(len(playing)):

@@ -1,0 +1,1 @@
+"""`verify`, and the exact model behind it."""
