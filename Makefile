@@ -7,7 +7,7 @@ TORCH ?= torch==2.13.0
 LOWEST_TORCH ?= torch==2.4.0
 EXTRAS ?= agents,plot,cluster,formats,minari,test,lint,docs
 
-.PHONY: demo test lint types imports pytest test-3.10 test-3.13 test-gymnasium-1.1 test-lowest test-install \
+.PHONY: demo test test-fast lint types imports pytest test-3.10 test-3.13 test-gymnasium-1.1 test-lowest test-install \
 	recipes docs bench suite reference agents
 
 demo: $(VENV)/.core
@@ -32,6 +32,9 @@ docs: $(VENV)/.dev
 
 pytest: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2
+
+test-fast: $(VENV)/.dev
+	$(BIN)/pytest -q -n 2 -m "not slow"
 
 # These two leave torch out, and so skip the tests that train.
 test-3.10 test-3.13: test-%:

@@ -2,7 +2,8 @@
 
     python benchmarks/beside_release.py [COMMIT]
 
-Two processes, one for each, take turns at the same work. ONLY=PATTERN picks some of it.
+Two processes, one for each, take turns at the same work. ONLY=PATTERN picks some of it, and
+ROUNDS=N says how many turns each takes.
 """
 
 import io
@@ -21,7 +22,7 @@ from typing import Any
 import tomllib
 
 ROOT = Path(__file__).resolve().parent.parent
-ROUNDS = 7
+ROUNDS = int(os.environ.get("ROUNDS", 7))
 
 
 def works(folder: Path) -> Iterator[tuple[str, Callable[[], Any]]]:
@@ -46,6 +47,15 @@ def works(folder: Path) -> Iterator[tuple[str, Callable[[], Any]]]:
         return 0
 
     vars(stateless)["stateless"] = True
+
+    def command(line: str, cache: str = "") -> None:
+        setup = f"import os, sys; os.environ['NUMBA_CACHE_DIR'] = {cache!r}"
+        python(f"{setup}; import pktsched_cli.main as m; sys.argv[1:] = {line.split()}; m.main()")
+
+    def first_run() -> None:
+        with tempfile.TemporaryDirectory() as cache:
+            command("compare -s mg", cache)
+            command("compare -s mg -s learned", cache)
 
     def long_game(env: Any) -> None:
         env.reset(seed=0)
@@ -86,10 +96,8 @@ def works(folder: Path) -> Iterator[tuple[str, Callable[[], Any]]]:
         if re.search(os.environ.get("ONLY", ""), title := f"Load {count:,} rows: {name}"):
             (folder / name).write_bytes(write(random_rows()[:count]))
             yield title, partial(load_trace, folder / name, slack=8, **options_of(name))
-    command = (
-        "import sys, pktsched_cli.main as m; sys.argv[1:] = 'compare', '--episodes=10'; m.main()"
-    )
-    yield "A second `pktsched compare --episodes 10`", partial(python, command)
+    yield "A second `pktsched compare --episodes 10`", partial(command, "compare --episodes 10")
+    yield "The first `compare -s mg` and `compare -s mg -s learned`", first_run
 
 
 def serve() -> None:

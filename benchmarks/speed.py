@@ -28,6 +28,7 @@ from pktsched_gym import (
     staircase,
 )
 from pktsched_gym.model.batch import InstanceBatch
+from pktsched_gym.model.instance import from_rows
 from rollouts import ADVERSARY, CARTPOLE, SCHEDULER, Rollout, write_capture, write_log
 from timing import interleaved, peak_megabytes, python, seconds, show
 
@@ -203,6 +204,12 @@ def overloaded(packets: int) -> Instance:
     )
 
 
+def one_far_deadline(steps: int) -> Instance:
+    """With a perfect forecast."""
+    instance = from_rows([(1, steps, 0.5), *((t, t, 1.0) for t in range(1, steps + 1))])
+    return instance.with_forecast(instance)
+
+
 def overload() -> None:
     def episode(instance: Instance) -> None:
         env = gym.make(SCHEDULER, instances=[instance])
@@ -212,7 +219,7 @@ def overload() -> None:
 
     works = {
         "`mg`": (partial(simulate, "mg"), 10_000),
-        "`verify` of `mg`": (verify, 2000),
+        "`verify` of `mg`": (verify, 20_000),
         "`verify` of `plan-m`": (partial(verify, target="plan-m"), 500),
         "`plan-m`": (partial(simulate, "plan-m"), 10_000),
         "An environment's episode": (episode, 10_000),
@@ -222,6 +229,10 @@ def overload() -> None:
         a, b = interleaved(*pair, rounds=1)
         title = f"{name} with {size:,} packets pending, beside a tenth"
         show(title, f"{a / b:.0f} × the time", "≤ 15 ×", f"{a:.3f} and {b:.4f} s")
+    pair = (partial(simulate, "lap", one_far_deadline(steps)) for steps in (30_000, 3000))
+    a, b = interleaved(*pair)
+    title = "`lap` for 30,000 steps with one far deadline, beside a tenth"
+    show(title, f"{a / b:.0f} × the time", "≤ 15 ×", f"{a:.3f} and {b:.4f} s")
 
 
 def files() -> None:

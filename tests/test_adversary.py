@@ -26,6 +26,7 @@ def write(env, *moves, **reset):
 
 
 @pytest.mark.parametrize("target", ["mg", "plan-m", "learned", heaviest])
+@pytest.mark.slow
 def test_each_reward_is_the_change_in_the_ratio(target):
     env, rng = (
         gym.make(ADVERSARY, target=target, value_levels=3, max_slack=2),
@@ -126,6 +127,7 @@ def test_polish_lifts_and_prunes(linear):
         ("remix", "general", 1.25, 1.582),
     ],
 )
+@pytest.mark.slow
 def test_search_nears_a_proved_bound_and_never_passes_it(target, setting, low, bound):
     episodes = 300_000 if not make_scheduler(target).randomized else 10_000
     certificate = attack(target, setting=setting, episodes=episodes).certificate
@@ -212,6 +214,7 @@ def test_a_guide_is_rejoined_where_as_many_packets_are_left():
     assert [x.item() for x in demonstrations.suggest(3)] == [high + 3, False]
 
 
+@pytest.mark.slow
 def test_the_search_leaves_the_family_that_leads_with_few_packets():
     """Against MG(2, 2), nine packets give 1.75, and a rival family gives at most 1.8."""
     assert attack("mg:alpha=2", packets=21, goal=1.805, episodes=3 * 10**6).ratio > 1.805

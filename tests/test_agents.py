@@ -174,6 +174,7 @@ def test_training_beats_mg(method, steps, train, tmp_path):
 
 
 @pytest.mark.parametrize("method", ["hindsight", "ppo", "robust"])
+@pytest.mark.slow
 def test_training_resumes_after_a_crash(method, train, tmp_path, monkeypatch):
     monkeypatch.setattr("pktsched_agents.training.run.CHECKPOINT_SECONDS", -1)
     options = {"method": method, "out": tmp_path, "horizon": 10, "steps": 10_000, "width": 8}

@@ -195,6 +195,7 @@ def test_bisecting_a_long_frontier_sends_what_the_lists_send(spec):
 
 
 @pytest.mark.parametrize("spec", ["mg", "mg:alpha=3,beta=1.2", "mg-prime", "edf-alpha", "edf"])
+@pytest.mark.slow
 def test_the_exact_tree_sends_what_the_exact_lists_send(spec):
     rule = exact_form(make_scheduler(spec))
     for instance in [*random_instances(300, packets=30, huge=True), *rising_instances(2)]:

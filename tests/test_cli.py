@@ -37,6 +37,7 @@ def test_compare_prints_only_json(pktsched):
         assert row["value"] / data["optimum"] == pytest.approx(row["share"], abs=0.01)
 
 
+@pytest.mark.slow
 def test_every_scheduler_runs_in_every_setting(pktsched):
     specs = " ".join(f"-s {name}" for name in scheduler_names())
     cases = pktsched(f"compare {specs} --setting all --episodes 2 --horizon 16 --format json")[
@@ -82,6 +83,7 @@ def test_a_failing_target_is_named_and_its_instance_saved(pktsched):
     assert len(load_instance("w.csv")) > 0
 
 
+@pytest.mark.slow
 def test_training_on_a_trace(pktsched):
     pytest.importorskip("sb3_contrib")
     spec = pktsched("train --trace t.pcap --method ppo --steps 5000 --out a,b --format json")[

@@ -34,12 +34,14 @@ def ask(package, **environment):
     return int(done.stdout), "compiling" in done.stderr
 
 
+@pytest.mark.slow
 def test_an_edited_callee_never_runs_from_a_stale_cache(package):
     assert [ask(package), ask(package)] == [(1, True), (1, False)]
     (package / "callee.py").write_text(CALLEE.format(2))
     assert ask(package) == (2, True)
 
 
+@pytest.mark.slow
 def test_kernels_run_where_no_cache_can_be_written(package):
     blocked = package / "__pycache__"
     blocked.touch()  # a file in a folder's place stops even root

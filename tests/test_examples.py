@@ -34,6 +34,7 @@ def test_an_adversary_of_your_own_in_30_lines():
     assert verify(load_instance("worst.csv"), "mg").ratio > 1.61
 
 
+@pytest.mark.slow
 def test_the_tree_search():
     values = example("tree_search.py")["values"]
     assert values["greedy"] < values["search"] < 0.999 * values["optimum"]  # it cannot see ahead

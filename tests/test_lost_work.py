@@ -31,6 +31,7 @@ from support import ADVERSARY, SCHEDULER, instance_of
 from test_cli import pktsched  # noqa: F401
 
 
+@pytest.mark.slow
 def test_prints_on_workers_stay_out_of_json_output(tmp_path):
     pytest.importorskip("distributed")
     write(tmp_path / "noisy.py", "def choose(buffer): print('thinking', flush=True); return 0")
@@ -41,6 +42,7 @@ def test_prints_on_workers_stay_out_of_json_output(tmp_path):
     assert json.loads(finished.stdout)["schedulers"]
 
 
+@pytest.mark.slow
 def test_an_empty_cache_index_is_rebuilt_or_explained(tmp_path):
     arguments, cache = ("generate", "uniform", "out.csv"), tmp_path / "compiled"
     assert run_command(*arguments, NUMBA_CACHE_DIR=str(cache)).returncode == 0
@@ -110,6 +112,7 @@ def with_small_files(size, line):
     return run_python("-c", f"{limit}; from pktsched_cli.main import main; main()", *line.split())
 
 
+@pytest.mark.slow
 def test_results_reach_the_terminal_when_their_file_cannot_be_written():
     line = "compare -s mg --episodes 3000 --horizon 8 --out full.json"
     failed = with_small_files(40_000, line)
@@ -153,6 +156,7 @@ def test_a_stopped_attack_keeps_its_best_instance(stop, more):
     )
 
 
+@pytest.mark.slow
 def test_a_cut_cache_is_rebuilt(tmp_path):
     arguments, cache = ("generate", "uniform", "out.csv"), str(tmp_path / "compiled")
     run_command(*arguments, NUMBA_CACHE_DIR=cache)

@@ -1,4 +1,4 @@
-"""Every option acts: it changes the outcome, or a warning or a refusal names it.
+"""Every option changes the outcome, unless STOPPED lists it: then it is refused or warned of.
 
 The options come from the signatures and the command's own flags, so a new one is covered here as
 soon as it exists. Its other value comes from its type, unless VALUES has one.
@@ -71,7 +71,7 @@ VALUES = {
     "target": "edf",
     "scheduler": "greedy",
     "schedulers": ["edf"],
-    "baseline": "edf",
+    "baseline": "lap",
     "sweep": {"load": [1]},
     "method": "random",
     "agent": "adversary",
@@ -104,7 +104,7 @@ def files():
     Path("t.pcap").write_bytes(pcap([(k // 3 * 10**9, ethernet(46 * (k % 2))) for k in range(30)]))
     Path("c.toml").write_text("[all]\nvalue = 2\nslack = 0\n")
     save_instance(Instance([1, 1, 2, 9], [1, 2, 2, 9], [1.125, 2.125, 3.125, 1.125]), "i.csv")
-    compare(["mg", "edf"], episodes=2, horizon=6).save("r.json")
+    compare(["mg", "lap"], episodes=2, horizon=6).save("r.json")
     compare(["greedy"], episodes=2, horizon=6).save("other.json")
     shutil.copytree(SHIPPED / "adversary-mg", "adversary")
     shutil.copytree(Path(__file__).parent / "releases" / "2c66bd1" / "scheduler", "scheduler")
@@ -137,6 +137,16 @@ def duelled(**options):
             index = -2 if rng.random() < 0.25 else rng.integers(999)  # -2 advances
             game.step(None if last[2] else legal[index % len(legal)])
     return seen
+
+
+def compared(**options):
+    """The numbers alone: results also record their options, whether or not those acted."""
+    results = compare(**options)
+    return [
+        [x for x in row.values() if isinstance(x, float)]
+        for rows in results.summaries
+        for row in rows
+    ]
 
 
 def polished(**options):
@@ -197,9 +207,9 @@ CALLS = {
     ),
     "instance": (load_instance, load_instance, {"path": "i.csv"}),
     "compare": (
-        lambda **x: compare(**x).to_json(),
+        compared,
         compare,
-        {"schedulers": ["mg", "edf"], "episodes": 2},
+        {"schedulers": ["mg", "lap"], "episodes": 2},
     ),
     "verify": (verify, verify, {"instance": staircase(), "target": "rmix", "samples": 40}),
     "policy": (seen_by_policy, from_policy, {}),
@@ -209,7 +219,7 @@ CALLS = {
     "ppo": (trained, "train", {**TRAINING, "method": "ppo", "n_steps": 4, "batch_size": 16}),
 }
 COMMANDS = {
-    "compare": "-s mg -s edf --episodes 2",
+    "compare": "-s mg -s lap --episodes 2",
     "report": "r.json",
     "convert": "log.csv o.csv --time-column t --value-column v --slack 1 --slot 1",
     "generate": "uniform o.csv",
@@ -221,7 +231,36 @@ COMMANDS = {
 # These are met already: the instances lie in the setting, or polish ends at the same instance.
 MET = {("function", "setting"), ("list", "setting"), ("attack", "linear"), ("train", "restart")}
 MET |= {("polish", "setting"), ("polish", "linear")}
-MET |= {("verify", "zero_based")}  # a shift in time changes no ratio
+MET |= {("verify-command", "zero_based")}  # a shift in time changes no ratio
+# These are refused or warned of: they do not apply, or their other value does not fit the file.
+COLUMNS = "time_column value_column deadline_column date_column time_unit time_format slack gaps"
+TEXT = "separator skip_rows missing"
+NO_FILE = f"{COLUMNS} {TEXT} decimal no_header classes slot zero_based part train_fraction reading"
+WRONG_FOR_LOG = "classes date_column deadline_column no_header separator skip_rows zero_based"
+OF_PPO = "batch_size gae_lambda gamma n_epochs n_steps reward"
+UNTRAINED = f"{NO_FILE} method adversary_weight packets start"
+STOPPED = {
+    **dict.fromkeys(("env", "envs"), f"{NO_FILE} strict"),
+    **dict.fromkeys(("game", "games"), "samples strict"),
+    **dict.fromkeys(("function", "list"), f"{NO_FILE} horizon trace"),
+    **dict.fromkeys(("attack", "adversary"), "agent max_packets reading"),
+    **dict.fromkeys(("polish", "generate"), "reading"),
+    "traffic": NO_FILE,
+    "log": f"{WRONG_FOR_LOG} instances workload trace setting reading",
+    "convert": WRONG_FOR_LOG,
+    "capture": f"{COLUMNS} {TEXT} decimal no_header zero_based",
+    "instance": TEXT,
+    "verify-command": f"{TEXT} setting",
+    "show": f"{COLUMNS} {TEXT} no_header classes slot",
+    "compare": f"{NO_FILE} suite kind",
+    "report": "kind",
+    "policy": "wrapper",
+    "hindsight": f"{UNTRAINED} {OF_PPO} restart",
+    "train": f"{UNTRAINED} {OF_PPO}",
+    "ppo": f"{UNTRAINED} entropy restart",
+}
+STOPPED["function"] += " instances"
+STOPPED["list"] += " workload"
 
 
 def other_value(name, current, kind):
@@ -252,19 +291,24 @@ def outcome_of(call):
 
 
 def idle_options(group, options, call):
+    """Those that do not act, or that do not stop as STOPPED says."""
     usual, said = outcome_of(lambda: call({}))
     assert usual[0] is not None and not said.strip()
     assert outcome_of(lambda: call({}))[0] == usual
-    idle = []
+    idle = {}
     for name, value in options.items():
         if (group, name) not in MET:
             outcome, said = outcome_of(lambda: call({name: value}))  # noqa: B023
-            if outcome == usual and name not in said.replace("-", "_"):
-                idle.append(name)
+            is_refused, is_same = outcome[0] is None, outcome == usual
+            is_warned = is_same and re.search(f"{name} is ignored", said.replace("-", "_"))
+            must_stop = name in STOPPED.get(group, "").split()
+            if not ((is_refused or is_warned) if must_stop else not (is_refused or is_same)):
+                idle[name] = said
     return idle
 
 
 @pytest.mark.parametrize("group", CALLS)
+@pytest.mark.slow
 def test_every_argument_acts(group):
     function, taker, given = CALLS[group]
     if taker == "duel":
@@ -279,7 +323,7 @@ def test_every_argument_acts(group):
         if p.default is not p.empty and name not in NEUTRAL
     }
     options |= {"start": "i.csv"} if group == "attack" else {}
-    assert idle_options(group, options, lambda more: function(**{**given, **more})) == []
+    assert idle_options(group, options, lambda more: function(**{**given, **more})) == {}
 
 
 @pytest.mark.slow
@@ -309,6 +353,8 @@ def test_every_flag_acts(command):
         options |= {"start": "i.csv", "setting": "anti-agreeable-value"}
     options |= {"out": "new.png"} if command == "show" else {}
 
+    group = "verify-command" if command == "verify" else command
+
     def call(more):
         words = [command, *COMMANDS[command].split()]
         for name, value in more.items():
@@ -317,12 +363,15 @@ def test_every_flag_acts(command):
         with (
             contextlib.redirect_stdout(out),
             contextlib.redirect_stderr(err),
-            contextlib.suppress(SystemExit),
         ):
-            run(words)
+            try:
+                run(words)
+            except SystemExit as stop:
+                if stop.code:
+                    raise PktSchedError(err.getvalue()) from None
         for line in re.findall("(?:Warning|pktsched): (?!compiling).*", err.getvalue()):
             warnings.warn(line, stacklevel=1)
         weights = [path.name for path in Path().glob("agent/weights*")]
         return re.sub(r"[\d.]+ s\b", "", out.getvalue()), weights
 
-    assert idle_options(command, options, call) == []
+    assert idle_options(group, options, call) == {}

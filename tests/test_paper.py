@@ -129,7 +129,10 @@ def test_the_papers_table():
 
 def test_an_instance_that_would_take_hours_is_refused():
     with pytest.raises(PktSchedError, match="past verify's limit"):
-        verify(staircase(40_000))
+        verify(staircase(60_000))
+    for target in ("plan-m", "mg:shield=true"):
+        with pytest.raises(PktSchedError, match="reads the whole buffer"):
+            verify(staircase(40_000), target)
 
 
 def test_falling_just_short_of_phi_confirms_no_lower_bound():

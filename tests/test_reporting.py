@@ -43,6 +43,7 @@ def simulated(rng, runs, spread, is_shared=False):
     ("runs", "spread", "is_shared"),
     [(3, 0.1, False), (3, 0.05, True), (1, 0, False), (8, 0.1, False)],
 )
+@pytest.mark.slow
 def test_the_overall_intervals_cover_the_truth(runs, spread, is_shared):
     rng = np.random.default_rng(0)
     # With endless runs. One run for each task is its own population.

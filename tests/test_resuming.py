@@ -79,6 +79,7 @@ def test_a_resumed_comparison_notices_that_an_imported_function_changed(tmp_path
     assert resumed.to_csv() == compare(["own_rule:choose"], **SIX_BATCHES).to_csv()
 
 
+@pytest.mark.slow
 def test_a_comparison_of_a_class_based_scheduler_resumes_in_a_new_process(tmp_path):
     code = f"""
         import sys
@@ -108,6 +109,7 @@ def test_a_comparison_of_a_loaded_model_resumes(tmp_path, sb3):
     assert progress[0] >= 0.5
 
 
+@pytest.mark.slow
 def test_a_cluster_that_goes_away_gives_a_clear_error(tmp_path):
     pytest.importorskip("distributed")
     code = f"""

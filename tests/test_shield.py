@@ -108,6 +108,7 @@ def test_one_fallback_lasts_through_a_stretch_of_refusals():
         never,
     ],
 )
+@pytest.mark.slow
 def test_no_record_or_witness_passes_phi(scheduler):
     files = [*WITNESSES.glob("*.csv"), *(ROOT / "docs" / "records").glob("*.csv")]
     safe = shielded(scheduler, ratio=PHI)

@@ -112,6 +112,8 @@ def missing_columns(header: Sequence[str], wanted: Sequence[str]) -> MissingColu
     hint = f"Did you mean {' and '.join(map(repr, close))}?"
     if 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in header) >= len(header) > 0:
         hint = f"If it has no header, pass {named('no_header', True)} and number the columns from 1"
+        if "release" in wanted:
+            hint = "If it has no header, put those names above its first row"
     elif not close or len(names) < 2:
         hint = f"If those are not they, pass {named('separator')} or {named('skip_rows')}"
     found = ", ".join(map(repr, list(names.values())[:60]))

@@ -130,7 +130,7 @@ def run_envs(
             reward = _step(queue, config, work.shield, env, i)
         if moves:
             episode.status = RUNNING if advance(queue) else ENDED
-            _look(queue, config.layout, work.shield, env, k, state.legal[k])
+            look(queue, config.layout, work.shield, env, k, state.legal[k])
         _report(queue, state, work.shield, k, output)
         is_paid_at_end = config.reward == SHARE and moves
         output.numbers[REWARD, k] = output.numbers[FINAL_SHARE, k] if is_paid_at_end else reward
@@ -165,12 +165,17 @@ def _draw(state: EnvState, work: Workspace, k: int) -> bool:
 
 
 @helper
-def _start(queue: Queue, config: Record, env: Record, episode: Record) -> None:
-    rewind(queue.state)
+def rewind_env(env: Record, episode: Record) -> None:
+    rewind(env.queue)
     rewind_shield(env.shield)
     forget_arrivals(env.statistics)
-    queue.state.coins = child_seed(~episode.key, episode.number)
+    env.queue.coins = child_seed(~episode.key, episode.number)
     episode.number += 1
+
+
+@helper
+def _start(queue: Queue, config: Record, env: Record, episode: Record) -> None:
+    rewind_env(env, episode)
     if config.needs_optimum:
         unsend(queue)
         solve_backwards(queue)
@@ -179,11 +184,18 @@ def _start(queue: Queue, config: Record, env: Record, episode: Record) -> None:
 
 
 @helper
+def decide(queue: Queue, shield: CompiledShield | None, env: Record, i: int) -> int:
+    """The packet to send when the action is packet i, or NOTHING."""
+    note_decision(queue, env.statistics)
+    if shield is not None and shield.kind:
+        return overrule(queue, shield, env.shield, i)
+    return i
+
+
+@helper
 def _step(queue: Queue, config: Record, shield: CompiledShield, env: Record, i: int) -> float:
     """Send packet i, or NOTHING. Returns the reward."""
-    note_decision(queue, env.statistics)
-    if shield.kind:
-        i = overrule(queue, shield, env.shield, i)
+    i = decide(queue, shield, env, i)
     if config.reward not in (REGRET, RELATIVE):
         gained = send(queue, i)
         return gained if config.reward == VALUE else 0.0
@@ -193,19 +205,18 @@ def _step(queue: Queue, config: Record, shield: CompiledShield, env: Record, i: 
 
 
 @helper
-def _look(
-    queue: Queue, layout: Record, shield: CompiledShield, env: Record, k: int, legal: Array
+def look(
+    queue: Queue, layout: Record, shield: CompiledShield | None, env: Record, k: int, legal: Array
 ) -> None:
     """Take in a new step: its statistics, its rows and its mask."""
     note_arrivals(queue, env.statistics)
-    is_shielded = shield.kind != 0 and queue.state.pending > 0
-    if is_shielded:
+    if shield is not None and shield.kind and queue.state.pending > 0:
         prepare(queue, shield, env.shield, k)
     choose_rows(queue, layout)
     shown = rows_shown(queue, layout)
     for row in range(len(legal)):
         legal[row] = row < max(shown, 1)  # an all-false mask would break samplers after the end
-    if is_shielded:
+    if shield is not None and shield.kind and queue.state.pending > 0:
         _narrow_mask(queue, shield, env.shield, legal[:shown])
 
 
@@ -225,16 +236,10 @@ def _report(
     queue: Queue, state: EnvState, shield: CompiledShield, k: int, output: StepOutput
 ) -> None:
     config, env, out = state.config[0], state.envs[k], output.observations[k]
-    layout, pending = config.layout, queue.state.pending
-    for column in range(len(out)):
-        out[column] = 0.0
-    if pending > 0:
-        write_buffer(queue, env.statistics, layout, out)
-        if layout.timing:
-            write_timing(queue, env.statistics, layout, out)
-        if layout.room or layout.history or layout.forecast:
-            _write_context(queue, layout, shield, env, state.forecasts, out)
-    output.counts[HIDDEN, k] = pending - rows_shown(queue, layout)
+    observe(queue, config.layout, env, out)
+    if queue.state.pending > 0:
+        observe_context(queue, config.layout, shield, env, state.forecasts, out)
+    output.counts[HIDDEN, k] = queue.state.pending - rows_shown(queue, config.layout)
     output.counts[TIME, k] = queue.state.time
     has_ended = state.episodes[k].status == ENDED
     write_outcome(output, k, has_ended, value_sent(queue.state), queue.state.optimum)
@@ -243,9 +248,21 @@ def _report(
 
 
 @helper
-def _write_context(
+def observe(queue: Queue, layout: Record, env: Record, out: Array) -> None:
+    for column in range(len(out)):
+        out[column] = 0.0
+    if queue.state.pending > 0:
+        write_buffer(queue, env.statistics, layout, out)
+
+
+@helper
+def observe_context(
     queue: Queue, layout: Record, shield: CompiledShield, env: Record, forecasts: Array, out: Array
 ) -> None:
+    if layout.timing:
+        write_timing(queue, env.statistics, layout, out)
+    if not (layout.room or layout.history or layout.forecast):
+        return
     now, top = queue.state.time, queue.packets[queue.state.heaviest].value
     if layout.room:
         in_hand = room(queue, shield, env.shield)
@@ -285,7 +302,7 @@ def catch_up(state: EnvState, work: Workspace, written: Array, bounds: Array, wh
         list_on_release(queue)
         env.queue.count = closed
         while advance_before(queue, now):
-            _look(queue, config.layout, work.shield, env, k, state.legal[k])
+            look(queue, config.layout, work.shield, env, k, state.legal[k])
             _step(queue, config, work.shield, env, _marked(queue, own))
         env.queue.count, state.episodes[k].status = len(own), RESUMED
 
@@ -303,7 +320,7 @@ def retrace(state: EnvState, work: Workspace, k: int, past: Array, now: int) -> 
     queue = queue_of(env.queue, state.packets, state.lists, env.queue.first, work.overflow)
     _start(queue, config, env, state.episodes[k])
     while advance(queue):
-        _look(queue, config.layout, work.shield, env, k, state.legal[k])
+        look(queue, config.layout, work.shield, env, k, state.legal[k])
         if env.queue.time == now:
             break
         _step(queue, config, work.shield, env, _marked(queue, past))

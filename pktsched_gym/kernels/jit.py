@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import sys
 import types
@@ -53,6 +54,19 @@ def fixed_kernel(function: Function) -> Function:
         nonlocal entry
         entry = entry or checked.compile(tuple(map(numba.typeof, arguments)))
         return entry(*arguments)
+
+    return cast(Function, functools.update_wrapper(call, function))
+
+
+def pruned_kernel(function: Function) -> Function:
+    """A fixed kernel whose `shield`, the first argument, can be None.
+
+    numba then leaves out the branches that need it, which spares most users their compilation.
+    """
+    plain, whole = fixed_kernel(function), fixed_kernel(function)
+
+    def call(shield: Any, *arguments: Any) -> Any:
+        return (plain if shield is None else whole)(shield, *arguments)
 
     return cast(Function, functools.update_wrapper(call, function))
 
@@ -121,19 +135,25 @@ def _file_digest(path: str) -> bytes:
     return hashlib.sha256(Path(path).read_bytes()).digest()
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Explains the wait, once, when a kernel is not in the cache."""
+class _WhileCompiling(event.Listener):  # type: ignore[misc]
+    """Explains the wait, once, and pauses the garbage collector, which would prolong it."""
 
-    said = False
+    said, paused_for = False, None
 
     def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__ or ""
-        if not self.said and module.startswith("pktsched_"):
+        if not (started.data["dispatcher"].py_func.__module__ or "").startswith("pktsched_"):
+            return
+        if not self.said:
             self.said = True
             print("pktsched: compiling kernels; later runs use the cache.", file=sys.stderr)
+        if gc.isenabled():
+            self.paused_for = started.data["dispatcher"]
+            gc.disable()
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if ended.data["dispatcher"] is self.paused_for:
+            self.paused_for = None
+            gc.enable()
 
 
-event.register("numba:compile", _CompileNotice())
+event.register("numba:compile", _WhileCompiling())

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pktsched_gym.kernels.jit import fixed_kernel, helper, kernel, routine
+from pktsched_gym.kernels.jit import fixed_kernel, helper, kernel, pruned_kernel, routine
 from pktsched_gym.kernels.optimum import NEEDS_TREE, is_crowded
 from pktsched_gym.kernels.queue import (
     FOR_EVER,
@@ -64,9 +64,11 @@ def _choose(queue: Queue, rule: CompiledRule, run: int) -> int:
 
 
 @helper
-def _send_row(queue: Queue, shield: CompiledShield, account: Record, run: int, row: int) -> int:
+def _send_row(
+    queue: Queue, shield: CompiledShield | None, account: Record, run: int, row: int
+) -> int:
     i = NOTHING if row == NOTHING else queue.order[row]
-    if shield.kind:
+    if shield is not None and shield.kind:
         prepare(queue, shield, account, run)
         i = overrule(queue, shield, account, i)
     send(queue, i)
@@ -82,7 +84,12 @@ def _failure(queue: Queue, row: int) -> float:
 
 @helper
 def _play_before(
-    queue: Queue, rule: CompiledRule, shield: CompiledShield, account: Record, run: int, step: int
+    queue: Queue,
+    rule: CompiledRule,
+    shield: CompiledShield | None,
+    account: Record,
+    run: int,
+    step: int,
 ) -> float:
     """Take all the steps before one. Returns the value sent, BAD_CHOICE or STALLED."""
     failure = 0.0
@@ -94,10 +101,10 @@ def _play_before(
     return failure if failure else value_sent(queue.state)
 
 
-@fixed_kernel
+@pruned_kernel
 def play_small(
+    shield: CompiledShield | None,
     rule: CompiledRule,
-    shield: CompiledShield,
     memory: Runs,
     bounds: Array,
     seeds: Array,

@@ -71,7 +71,9 @@ class CompiledScheduler(Scheduler):
             np.ascontiguousarray(batch.bounds, np.int64),
             np.ascontiguousarray(seeds, np.uint64),
         )
-        if play_small(rule, shield, memory, bounds, seeds, can_use_tree, values):
+        if play_small(
+            shield if shield.kind else None, rule, memory, bounds, seeds, can_use_tree, values
+        ):
             return values
         most = _FRONTIER if self.is_threshold and not self.shield else batch.capacity
         for k in np.flatnonzero(values == NEEDS_TREE).tolist():

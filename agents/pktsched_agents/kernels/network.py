@@ -9,14 +9,22 @@ import numpy as np
 
 from pktsched_agents.kernels.context import write_context
 from pktsched_agents.kernels.inputs import Inputs, write_inputs
-from pktsched_gym.kernels.episode import LOOK, STEP, EnvState, Workspace, run_envs
-from pktsched_gym.kernels.jit import fixed_kernel, helper, routine
-from pktsched_gym.kernels.output import HIDDEN, TERMINATED, StepOutput
+from pktsched_gym.kernels.episode import (
+    EnvState,
+    decide,
+    look,
+    observe,
+    observe_context,
+    rewind_env,
+)
+from pktsched_gym.kernels.jit import helper, pruned_kernel, routine
+from pktsched_gym.kernels.observe import rows_shown
+from pktsched_gym.kernels.output import LOADED
+from pktsched_gym.kernels.queue import advance, list_on_release, queue_of, send, value_sent
 from pktsched_gym.kernels.records import Array
+from pktsched_gym.kernels.shield import CompiledShield
 
 PASSED_OVER = -1e4  # the score of a row that is no candidate
-_run_envs = routine(run_envs.__wrapped__)  # type: ignore[attr-defined]
-
 
 Layer = tuple[Array, Array]  # a row of weights for each input, and the bias
 
@@ -41,24 +49,45 @@ class Scratch(NamedTuple):
     vectors: Array  # (4, width)
     active: Array  # the inputs of a layer that are not 0
     scores: Array  # (window,)
-    actions: Array  # (episodes,)
+    seen: Array  # (1, size) the observation
 
 
-@fixed_kernel
+@pruned_kernel
 def play_network(
-    state: EnvState, work: Workspace, output: StepOutput, layers: Layers, own: Scratch
+    shield: CompiledShield | None,
+    state: EnvState,
+    overflow: Array,
+    layers: Layers,
+    own: Scratch,
+    values: Array,
 ) -> int:
-    """Play episodes to their ends. Returns the number of steps in which packets were hidden."""
-    hidden_steps = 0
+    """Play episodes to their ends. Returns the number of steps in which packets were hidden.
+
+    A `shield` of None leaves out the context too.
+    """
+    layout, seen, hidden_steps = state.config[0].layout, own.seen, 0
     for k in range(len(state.envs)):
-        mode = LOOK
-        while True:
-            _run_envs(state, work, output, own.actions, mode, k, k + 1)
-            if output.flags[TERMINATED, k]:
-                break
-            hidden_steps += output.counts[HIDDEN, k] > 0
-            _score(output.observations[k : k + 1], own.layouts, layers, own)
-            own.actions[k], mode = _best_legal(own.scores, state.legal[k]), STEP
+        env, legal = state.envs[k], state.legal[k]
+        queue = queue_of(env.queue, state.packets, state.lists, env.queue.first, overflow)
+        if state.episodes[k].status == LOADED:
+            rewind_env(env, state.episodes[k])
+            list_on_release(queue)
+        while advance(queue):
+            look(queue, layout, shield, env, k, legal)
+            observe(queue, layout, env, seen[0])
+            if shield is not None:
+                observe_context(queue, layout, shield, env, state.forecasts, seen[0])
+            hidden_steps += env.queue.pending > rows_shown(queue, layout)
+            rows, _, candidates = write_inputs(seen, own.layouts, False, own.inputs, own.places)
+            for action in range(len(legal)):
+                own.scores[action] = PASSED_OVER
+            own.scores[own.places[len(legal)]] = 0.0
+            if shield is not None and candidates and len(layers.memory[0]):
+                write_context(seen, own.layouts, own.inputs, own.series)
+            if candidates:
+                _score(rows, candidates, layers, own)
+            send(queue, decide(queue, shield, env, queue.order[_best_legal(own.scores, legal)]))
+        values[k] = value_sent(env.queue)
     return hidden_steps
 
 
@@ -72,17 +101,9 @@ def _best_legal(scores: Array, legal: Array) -> int:
 
 
 @routine
-def _score(seen: Array, layouts: Array, layers: Layers, own: Scratch) -> None:
-    inputs, active, window = own.inputs, own.active, len(own.scores)
-    rows, buffers, candidates = write_inputs(seen, layouts, False, inputs, own.places)
-    for action in range(window):
-        own.scores[action] = PASSED_OVER
-    own.scores[own.places[window]] = 0.0
-    if buffers == 0:
-        return
+def _score(rows: int, candidates: int, layers: Layers, own: Scratch) -> None:
+    inputs, active = own.inputs, own.active
     first, second, summary, shared = own.vectors[0], own.vectors[1], own.vectors[2], own.vectors[3]
-    if len(layers.memory[0]):
-        write_context(seen, layouts, inputs, own.series)
     _clear(second)
     for row in range(rows):
         _apply(layers.row, inputs.rows[row], first, active)

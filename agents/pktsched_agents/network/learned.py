@@ -7,9 +7,14 @@ import numpy as np
 
 from pktsched_agents.kernels.network import play_network
 from pktsched_agents.network.agent_files import SHIPPED, Agent, check_layers, load_agent, log_of
-from pktsched_agents.network.set_policy import NumpyPolicy, layer_sizes, layers_of, new_scratch
+from pktsched_agents.network.set_policy import (
+    NumpyPolicy,
+    context_size,
+    layer_sizes,
+    layers_of,
+    new_scratch,
+)
 from pktsched_gym.kernels.episode import EnvState, Workspace
-from pktsched_gym.kernels.output import FINAL_VALUE, new_output
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.observation import ObservationOptions
 from pktsched_gym.options import AgentOptions
@@ -31,10 +36,11 @@ class LearnedScheduler(PolicyScheduler):
     def finish(self, policy: Any, state: EnvState, work: Workspace, batch: InstanceBatch) -> Array:
         if type(policy) is not NumpyPolicy:
             return super().finish(policy, state, work, batch)
-        output, layers = new_output(len(batch), self.options.size), layers_of(policy.weights)
-        scratch = new_scratch(layers, self.options, len(batch))
-        self.hidden_steps += play_network(state, work, output, layers, scratch)
-        return np.array(output.numbers[FINAL_VALUE])
+        layers, values = layers_of(policy.weights), np.empty(len(batch))
+        is_plain = not (self.shield or context_size(self.options))
+        shield, own = None if is_plain else work.shield, new_scratch(layers, self.options)
+        self.hidden_steps += play_network(shield, state, work.overflow, layers, own, values)
+        return values
 
     def to_pandas(self) -> Any:
         """A DataFrame of the run: the mean share of its latest 500 training episodes."""

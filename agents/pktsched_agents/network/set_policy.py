@@ -102,7 +102,7 @@ def layers_of(weights: Weights) -> Layers:
     return Layers._make(map(layer, Layers._fields))
 
 
-def new_scratch(layers: Layers, options: ObservationOptions, episodes: int) -> Scratch:
+def new_scratch(layers: Layers, options: ObservationOptions) -> Scratch:
     """For `play_network`."""
     (layout, _, _, series), inputs = _constants(options), _new_inputs(1, options)
     return Scratch(
@@ -113,7 +113,7 @@ def new_scratch(layers: Layers, options: ObservationOptions, episodes: int) -> S
         np.empty((4, len(layers.hidden[1]))),
         np.empty(max(len(matrix) for matrix, _ in layers), np.uint64),
         np.empty(options.window),
-        np.zeros(episodes, np.int64),
+        np.empty((1, options.size), np.float32),
     )
 
 
