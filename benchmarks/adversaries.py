@@ -1,4 +1,6 @@
-"""How soon each adversary reaches a ratio against MG. Each part prints rows of docs/adversaries.md.
+"""How soon each adversary reaches a ratio against MG.
+
+A run stops at its goal, a ratio after polish. For other thresholds it is 0.002 below the record.
 
 python benchmarks/adversaries.py [learner] [search] [thresholds] [controls]
 """

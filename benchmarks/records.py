@@ -1,6 +1,9 @@
 """Attack every shipped scheduler, and MG where its ratio is open. It prints docs/records.md's rows.
 
 Each attack starts from the records of its target and setting. A better instance is saved.
+A scheduler gets 15 seconds with up to 25 packets, and a deterministic compiled one 15 more with 65.
+An open setting gets 45 seconds of the learner with 33 packets, and 75 of the search with 65.
+The records of MG(2, 1.5) and `learned-memory` began from the instances of other searches.
 
     python benchmarks/records.py [schedulers] [open_settings] [thresholds] [alphas] [sizes]
 """
@@ -40,8 +43,8 @@ def improve(target: str, setting: str, packets: int, seconds: int, method: str =
         save_instance(found.instance, path)
     print(
         f"| `{target}` | {setting} | {len(found.instance)} | "
-        f"{found.ratio:.{3 if found.certificate.samples > 1 else 6}f} | {method} | "
-        f"[{path.stem}](records/{path.name}) | {'NEW' * is_record} {before:.6f} before",
+        f"[{found.ratio:.{3 if found.certificate.samples > 1 else 6}f}](records/{path.name}) | "
+        f"{method}: {'NEW' * is_record} {before:.6f} before",
         flush=True,
     )
     return found.by_size

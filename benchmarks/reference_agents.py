@@ -1,4 +1,8 @@
-"""The three reference agents of suite v2. Their settings were chosen on the training seed 100."""
+"""The three reference agents of suite v2.
+
+Their settings are the best of five tried with `history`, and of three with the GRU, on `echo-8`
+and `frames` with the training seed 100.
+"""
 
 from typing import Any
 

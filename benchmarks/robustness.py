@@ -3,6 +3,7 @@
 Each is attacked alike: the same search, number of evaluations and polish (bisection), with up to
 17 packets. Then every instance found is replayed on every scheduler. "After traffic" replays them
 behind an ordinary episode of negligible value, which changes what a learned scheduler believes.
+A bound is "assumed" where it rests on a paper whose rule we could not check.
 
     python benchmarks/robustness.py [PICTURE]
 """

@@ -4,6 +4,10 @@ Each design learns from nothing against MG(φ, φ) with at most 17 packets, unti
 frozen policy then plays one episode at each size, always with its likeliest move. That episode is
 polished, which changes values and drops packets, and certified. Nothing is searched or chosen.
 
+The designs differ in how a slack is named. "numbers" names it outright, and "pointers" also by the
+deadlines of pending packets; neither tells budgets above eight apart. "scale-free" has the pointers
+and fractions of the packets that are left, but no numbers. "all votes" is what `learn` uses.
+
     python benchmarks/rule.py [FOLDER]     # a folder gets each policy, for --method trained
 """
 

@@ -25,7 +25,7 @@ def main() -> None:
     batch, room = InstanceBatch.of([workload.draw(0)]), np.empty(2 * HORIZON, PACKET)
     *times, drawing, solving = interleaved(
         *runs,
-        lambda: draw_instance(workload.traffic, np.uint64(0), np.zeros(1), room),
+        lambda: draw_instance(None, workload.traffic, np.uint64(0), np.zeros(1), room),
         batch.solve,
         rounds=11,
     )

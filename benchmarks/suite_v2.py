@@ -70,14 +70,11 @@ def main() -> None:
     results.save(ROOT / "runs" / "suite-v2.json")
     print(results.render("table", wide=True), str(results).partition("Over all")[2])
     wide = "".join(re.findall(r"^\|.*\n", results.to_markdown(wide=True), re.M))
-    overall = "| Scheduler | Mean score | P(beats the floor) |\n|---|--:|--:|\n"
-    for row in results.overall:
-        ends = "[{:.2f}, {:.2f}]".format(*row["mean_score_interval"])
-        overall += (
-            f"| {row['name']} | {row['mean_score']:.2f} {ends} | {row['improvement']:.2f} |\n"
-        )
-    for page, table in (("README.md", wide), ("docs/suite.md", wide), ("docs/suite.md", overall)):
-        replace_table(ROOT / page, table)
+    headline = "| Scheduler | Score |\n|---|--:|\n"
+    for row in wide.splitlines()[2:]:
+        headline += "|".join(row.split("|")[:3]) + "|\n"
+    replace_table(ROOT / "docs" / "suite.md", wide)
+    replace_table(ROOT / "README.md", headline)
     only(results, SHOWN).plot(ROOT / "docs" / "img" / "suite-v2.png")
     scored = [case.workload for case in results.scored]
     curves = {

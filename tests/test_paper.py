@@ -49,7 +49,7 @@ def test_witnesses(name, target, value, optimum, setting):
 
 def test_the_table_of_records():
     page = (ROOT / "docs" / "records.md").read_text()
-    pattern = r"^\| `(.+?)` \| (\S+) \| (\d+) \| ([\d.]+) \| .+? \| \[.+\]\((.+)\) \|$"
+    pattern = r"^\| `(.+?)` \| (\S+) \| (\d+) \| \[([\d.]+)\]\((.+)\) \|$"
     records = re.findall(pattern, page, re.MULTILINE)
     assert len(records) == page.count(".csv) |") > 15
     for target, setting, packets, ratio, path in records:

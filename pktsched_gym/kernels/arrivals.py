@@ -45,20 +45,20 @@ class Traffic(NamedTuple):
 NO_TRAFFIC = Traffic(np.zeros(1, RECIPE), np.zeros(0, FLOW), np.zeros(0))
 
 
-@routine
-def draw_packets(traffic: Traffic, rng: State, hidden: Array, packets: Array) -> int:
-    """Draw an instance, again while it is empty. Returns its size, even if it did not fit."""
-    count = 0
+@kernel
+def draw_instance(
+    flows: Array | None, traffic: Traffic, rng: State, hidden: Array, packets: Array
+) -> int:
+    """Draw an instance, again while it is empty. Returns its size, even if it did not fit.
+
+    `flows` are the traffic's. Where it has none, None spares their compilation.
+    """
+    count, last = 0, traffic.recipe[0].horizon
     while count == 0:
-        rng = _begin(traffic, rng, hidden)
-        rng, count = draw_steps(traffic, rng, hidden, 1, traffic.recipe[0].horizon, packets, 0)
+        rng = _begin(flows, traffic, rng, hidden)
+        rng, count = draw_steps(flows, traffic, rng, hidden, 1, last, packets, 0)
         rng = _end(traffic, rng)
     return count
-
-
-@kernel
-def draw_instance(traffic: Traffic, seed: State, hidden: Array, packets: Array) -> int:
-    return draw_packets(traffic, seed, hidden, packets)
 
 
 @kernel
@@ -66,7 +66,7 @@ def trace_hidden(traffic: Traffic, rng: State, states: Array, no_packets: Array)
     """Draw an instance once more, and keep in row t its hidden state in step t."""
     count = 0
     while count == 0:
-        rng = _begin(traffic, rng, states[0])
+        rng = _begin(traffic.flows, traffic, rng, states[0])
         rng, count = _trace_steps(traffic, rng, states, 1, no_packets)
         rng = _end(traffic, rng)
 
@@ -85,15 +85,15 @@ def _trace_steps(
     for now in range(first, len(states)):
         for word in range(states.shape[1]):
             states[now, word] = states[now - 1, word]
-        rng, count = draw_steps(traffic, rng, states[now], now, now, packets, count)
+        rng, count = draw_steps(traffic.flows, traffic, rng, states[now], now, now, packets, count)
     return rng, count
 
 
 @helper
-def _begin(traffic: Traffic, rng: State, hidden: Array) -> State:
+def _begin(flows: Array | None, traffic: Traffic, rng: State, hidden: Array) -> State:
     recipe = traffic.recipe[0]
-    if recipe.law == FLOWS:
-        return begin_flows(traffic.flows, traffic.chains, rng, hidden)
+    if flows is not None and recipe.law == FLOWS:
+        return begin_flows(flows, traffic.chains, rng, hidden)
     if recipe.law == ECHO:
         rng, extra = below(rng, recipe.max_lag - recipe.min_lag + 1)
         hidden[0] = recipe.min_lag + extra
@@ -111,12 +111,19 @@ def _end(traffic: Traffic, rng: State) -> State:
 
 @routine
 def draw_steps(
-    traffic: Traffic, rng: State, hidden: Array, first: int, last: int, packets: Array, count: int
+    flows: Array | None,
+    traffic: Traffic,
+    rng: State,
+    hidden: Array,
+    first: int,
+    last: int,
+    packets: Array,
+    count: int,
 ) -> tuple[State, int]:
     """Add the packets of some steps after `count` others. Those that do not fit are counted."""
     recipe = traffic.recipe[0]
-    if recipe.law == FLOWS:
-        return draw_flows(traffic.flows, traffic.chains, rng, hidden, first, last, packets, count)
+    if flows is not None and recipe.law == FLOWS:
+        return draw_flows(flows, traffic.chains, rng, hidden, first, last, packets, count)
     if recipe.law == ECHO:
         return _draw_echo(recipe, rng, hidden, first, last, packets, count)
     on_floor, off_floor, is_on = math.exp(-recipe.load), math.exp(-recipe.off_load), hidden[0] > 0

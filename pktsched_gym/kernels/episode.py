@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pktsched_gym.kernels.arrivals import Traffic, draw_packets
+from pktsched_gym.kernels.arrivals import Traffic, draw_instance
 from pktsched_gym.kernels.hindsight import regret, solve_backwards
 from pktsched_gym.kernels.jit import fixed_kernel, helper, kernel, routine
 from pktsched_gym.kernels.observe import (
@@ -156,7 +156,8 @@ def _draw(state: EnvState, work: Workspace, k: int) -> bool:
     if work.traffic.recipe[0].horizon == 0:
         return False
     seed, first = child_seed(episode.key, episode.number), env.queue.first
-    count = draw_packets(work.traffic, seed, work.hidden, state.packets[first : first + capacity])
+    packets = state.packets[first : first + capacity]
+    count = draw_instance(work.traffic.flows, work.traffic, seed, work.hidden, packets)
     if count > capacity:
         return False
     env.queue.count, env.source.is_given, env.source.seed = count, False, seed

@@ -59,14 +59,14 @@ def fixed_kernel(function: Function) -> Function:
 
 
 def pruned_kernel(function: Function) -> Function:
-    """A fixed kernel whose `shield`, the first argument, can be None.
+    """A fixed kernel whose first argument can be None.
 
     numba then leaves out the branches that need it, which spares most users their compilation.
     """
     plain, whole = fixed_kernel(function), fixed_kernel(function)
 
-    def call(shield: Any, *arguments: Any) -> Any:
-        return (plain if shield is None else whole)(shield, *arguments)
+    def call(first: Any, *arguments: Any) -> Any:
+        return (plain if first is None else whole)(first, *arguments)
 
     return cast(Function, functools.update_wrapper(call, function))
 

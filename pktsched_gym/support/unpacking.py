@@ -36,6 +36,8 @@ def failing_as(what: str) -> Iterator[None]:
 class _Counted(io.RawIOBase):
     """A stream that counts its bytes, since a pipe cannot tell. `packed` is the file's own."""
 
+    closed = False  # each small read asks, and the inherited property is slow
+
     def __init__(self, stream: Any, packed: "_Counted | None" = None) -> None:
         self.stream, self.packed, self.size = stream, packed, 0
 

@@ -57,8 +57,9 @@ class RandomTraffic(Workload):
 
     def draw(self, seed: int) -> Instance:
         traffic, packets = self.traffic, np.empty(self.usual_size, PACKET)
+        flows = traffic.flows if len(traffic.flows) else None
         while (
-            count := draw_instance(traffic, np.uint64(seed), new_hidden(traffic), packets)
+            count := draw_instance(flows, traffic, np.uint64(seed), new_hidden(traffic), packets)
         ) > len(packets):
             at_most("the number of packets drawn", count, MAX_PACKETS)
             packets = np.empty(count, PACKET)

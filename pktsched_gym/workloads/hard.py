@@ -44,6 +44,16 @@ def staircase(depth: int = 4, epsilon: float = 1e-6) -> Instance:
 def nested_windows(depth: int = 7, epsilon: float = 1e-6) -> Instance:
     """4·depth − 1 packets on which the ratio of MG(φ, φ) tends to 1 + 2/φ² ≈ 1.764.
 
+    The nested windows of depth k have 4k − 1 packets. Step 1 releases a decoy (1, 2k − 2, ε), k
+    light packets (1, 2k − 1, 1), k − 1 middle ones (1, 3k − 2, 1 + 2ε) and k heavy ones (1, 4k − 2,
+    φ + φε). Step k releases k − 1 more light ones, (k, 2k − 2, 1).
+
+    As ε falls, the ratio tends to 1 + (2k − 1)/(kφ + k − 1), and so to 1 + 2/φ² as k grows. Proof:
+    Before step k the decoy fits in the plan, and is e. So MG sends the first packet worth v_h/φ,
+    which is a middle one. From step k on, the light packets fill every step up to 2k − 1, and push
+    the decoy out. Now e is light and is worth less than v_h/φ, so MG sends the k heavy packets
+    while all the light ones expire. The optimum sends all but the decoy.
+
     Args:
         depth: The last step with arrivals.
         epsilon: How far the values lie from MG's thresholds.
@@ -67,6 +77,14 @@ def nested_windows(depth: int = 7, epsilon: float = 1e-6) -> Instance:
 
 def terraces(depth: int = 13, epsilon: float = 1e-6) -> Instance:
     """Packets on which the ratio of MG(φ², φ²) seems to tend to 1.927.
+
+    The terraces of depth D split the steps before D into stages. From the end, their lengths L are
+    1, 2, 3, 6, 11, 22, …, with the earliest cut to fit. Each stage releases L packets that are
+    worth φ² − ε times the last stage's, and lighter ones if too few of those are due sooner. MG
+    sends a lighter packet in each step, and the optimum a new one. Step D releases one more of the
+    heaviest. With S = Σ L_j φ^(−2j), the ratio is (φ²S + 1)/(S + 1). That is certified at 28 depths
+    up to 89, and we have no proof for all of them. If it holds, the limit is (3φ² + √5)/(3 + √5) ≈
+    1.927.
 
     Args:
         depth: The steps with arrivals.

@@ -3,6 +3,16 @@
 Policy gradients settle on two packets, because a longer instance is worse until it is complete.
 So a learner keeps the best episodes of every shape, and learns from all of them. It is told
 nothing but the environment's observations, masks and rewards: polish never feeds back.
+
+Each output of the policy votes for a relation, such as "two levels above the plan's first packet".
+An episode replays the start of a kept one, or none of it. For a stretch of moves the policy then
+plays with its votes disturbed and its slacks or levels shifted. After that it plays on, or rejoins
+the kept episode where as many packets are left. Some episodes only replay a kept one with a gap.
+
+The budget grows from 16 packets at each stall. A stall at the full size starts a new learner. A
+grid costs each family of instances a different part of its ratio, so each learner gets another
+step, unless that is fixed, and every second one must use few steps at first. The best learner after
+polish then imitates only its best episode of each size, and is the frozen policy.
 """
 
 import itertools

@@ -1,4 +1,8 @@
-"""The traffic that `learned-memory` trains on. It never draws the test split of `shift`."""
+"""The traffic that `learned-memory` trains on. It never draws the test split of `shift`.
+
+44% are the tasks of suite v2, 16% random flows that reward foresight, 15% the mix of `learned`,
+and 25% wider laws: cycles, extreme loads, long slacks, rare dear packets and drifting values.
+"""
 
 import functools
 from typing import Any

@@ -1,4 +1,7 @@
-"""The traffic that the shipped agents train on: every episode draws its own laws."""
+"""The traffic that the shipped agents train on: every episode draws its own laws.
+
+60% are the six built-in workloads, 20% those with random parameters, and 20% have random laws.
+"""
 
 import numpy as np
 

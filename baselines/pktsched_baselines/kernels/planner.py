@@ -110,7 +110,7 @@ def _continue_traffic(
         return rng, count
     for word in range(len(hidden)):
         hidden[word] = parameters[chains_at + options.chains + time * len(hidden) + word]
-    return draw_steps(traffic, rng, hidden, time + 1, last, packets, count)
+    return draw_steps(traffic.flows, traffic, rng, hidden, time + 1, last, packets, count)
 
 
 @routine

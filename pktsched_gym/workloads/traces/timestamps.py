@@ -2,6 +2,8 @@
 
 import contextlib
 import re
+import sys
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -85,9 +87,8 @@ def from_stamps(cells: Any) -> tuple[Array, bool]:
     found = (
         x.groups("") if x else ("",) * _STAMP.groups for x in map(_STAMP.match, cells.tolist())
     )
-    parts = pd.DataFrame(
-        np.array(list(found), object), cells.index, list(_STAMP.groupindex), object
-    )
+    words = np.fromiter(map(sys.intern, chain.from_iterable(found)), object)  # most of them repeat
+    parts = pd.DataFrame(words.reshape(len(cells), -1), cells.index, [*_STAMP.groupindex], object)
     has_date = parts["date"].to_numpy() != ""
     remedy = f"Pass {named('time_format')}, or {named('missing')} if it stands for none"
     refuse(
