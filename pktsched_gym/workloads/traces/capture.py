@@ -85,9 +85,11 @@ def _pcap(file: io.BufferedReader) -> _Frames:
     _check_version("pcap", header, 4, order, 2)
     link = struct.unpack_from(order + "I", header, 20)[0] & 0xFFFF  # the rest describes checksums
     record, count = struct.Struct(order + "III4x"), 0
-    while start := file.read(1):
+    while head := file.read(record.size):
         count += 1
-        seconds, ticks, size = record.unpack(start + _read(file, 15, "packet {}", count))
+        if len(head) < record.size:
+            raise _CutError(f"the capture is cut off in packet {count}")
+        seconds, ticks, size = record.unpack(head)
         yield seconds * 10**9 + ticks * tick, link, _read(file, size, "packet {}", count)
 
 
