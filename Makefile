@@ -1,7 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet
+# Compiling all of torch to bytecode takes a minute, so Python keeps only what it imports.
+PIP := $(BIN)/python -m pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 # A plain `torch` can fetch several GB of CUDA libraries.
 TORCH ?= torch==2.13.0
 LOWEST_TORCH ?= torch==2.4.0
@@ -30,8 +32,9 @@ imports: $(VENV)/.dev
 docs: $(VENV)/.dev
 	$(BIN)/sphinx-build -q -W --keep-going docs build/docs
 
+# Workers that begin far apart do not both compile the same kernels.
 pytest: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-fast: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2 -m "not slow"
