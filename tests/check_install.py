@@ -44,7 +44,7 @@ def check(source, folder):
 USES = {  # of each extra but `agents`, which would download torch
     "plot": "compare('mg', episodes=2).plot('a.png')",
     "formats": f"load_trace('{ROOT}/tests/files/three.pcap.lz4')",
-    "minari": "record_dataset('a/mg-v0', gym.make('PktSched/Scheduler-v0'), 'mg', 1)[0]",
+    "minari": "record_dataset('mine/mg-v0', gym.make('PktSched/Scheduler-v0'), 'mg', 1)[0]",
     "pettingzoo": "from pktsched_gym import duel_v0; duel_v0.env().reset()",
     "cluster": "compare('mg', episodes=2, workers=2)",
 }

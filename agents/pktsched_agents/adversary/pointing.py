@@ -25,7 +25,7 @@ class PointingPolicy:
 
     def __init__(self, grid: Grid, weights: Weights) -> None:
         self.grid, self.weights = grid, weights
-        size = max(grid.max_packets, grid.max_slack + 1, features.LANDMARKS)
+        size = max(grid.max_packets, grid.max_slack + 1, features.ANCHORS)
         self._scratch = Scratch(*np.zeros((len(Scratch._fields), size), np.int64))
 
     def view(self, observations: Array, playing: Array, budgets: Array) -> View:

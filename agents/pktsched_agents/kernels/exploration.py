@@ -1,7 +1,7 @@
 """Drawing the pointing policy's moves, and the ways in which exploring changes them.
 
-A *venture* is one episode's plan. Its *detour* is the stretch of moves in which it tries something
-new. The same changes hold all through a detour, because a pattern that changes in one move breaks.
+An episode's *detour* is the stretch of moves in which it tries something new. The same changes hold
+all through a detour, because a pattern that changes in one move breaks.
 """
 
 import math

@@ -1,6 +1,6 @@
 """The pointing policy's inputs, worked out from observations alone. Stored weights depend on them.
 
-A few pending packets are *landmarks*. The network describes a release relative to them, and to the
+A few pending packets are *anchors*. The network describes a release relative to them, and to the
 packets that are left to spend, so nothing in it depends on the size of the grid.
 
 Each output is a vote for one relation, such as "two levels above the first planned packet". A
@@ -16,7 +16,7 @@ from pktsched_gym.kernels.records import Array
 NEAR, FAR, ADVANCE, STOP, KINDS = range(5)  # the first outputs; NEAR is a release with a slack
 # Of the plan: its first packet, the first that is heavier, the heaviest, and among those with a
 # slack the heaviest and the last. NEWEST is the pending packet that was released last.
-FIRST, NEXT, HEAVIEST, NEWEST, HEAVIEST_NEAR, LAST_NEAR, LANDMARKS = range(7)
+FIRST, NEXT, HEAVIEST, NEWEST, HEAVIEST_NEAR, LAST_NEAR, ANCHORS = range(7)
 _FOR_LEVELS = FIRST, HEAVIEST, NEWEST, HEAVIEST_NEAR
 _FOR_SLACKS = FIRST, NEXT, HEAVIEST_NEAR, LAST_NEAR
 _NONE = -1
@@ -29,11 +29,11 @@ LEVEL_OUTPUTS = sum(LEVEL_VOTERS)
 _SLACKS_AT = KINDS + 2 * LEVEL_OUTPUTS
 OUTPUTS = _SLACKS_AT + sum(SLACK_VOTERS)
 
-LANDMARK_INPUTS = 24
-TOTALS_AT = LANDMARKS * LANDMARK_INPUTS
+ANCHOR_INPUTS = 24
+TOTALS_AT = ANCHORS * ANCHOR_INPUTS
 INPUTS = TOTALS_AT + 31
 # These measure against the packets that are left.
-FRACTION_INPUTS = [mark * LANDMARK_INPUTS + at for mark in range(LANDMARKS) for at in (5, 7)]
+FRACTION_INPUTS = [mark * ANCHOR_INPUTS + at for mark in range(ANCHORS) for at in (5, 7)]
 FRACTION_INPUTS += [TOTALS_AT + 26, TOTALS_AT + 27, TOTALS_AT + 28]
 
 _WIDTH = len(ROW_COLUMNS)
@@ -56,7 +56,7 @@ class Scratch(NamedTuple):
     level: Array  # of each packet
     time_left: Array  # of each packet; a far deadline counts as the number of slacks
     order: Array  # the pending packets, heaviest first, and _NONE for those outside the plan
-    marks: Array  # each landmark's packet, or _NONE
+    marks: Array  # each anchor's packet, or _NONE
     spare: Array  # for each slack, how many more such packets would leave FIRST in the plan
 
 
@@ -75,11 +75,11 @@ def describe(observations: Array, playing: Array, budgets: Array, view: View, ow
         rivals = _count_spare(pending, slacks, own)
         for column in range(INPUTS):
             out[column] = 0.0
-        for mark in range(LANDMARKS):
+        for mark in range(ANCHORS):
             i = own.marks[mark]
             if i != _NONE:
-                part = out[mark * LANDMARK_INPUTS :]
-                _describe_landmark(seen[i * _WIDTH :], i, left, slacks, own, part)
+                part = out[mark * ANCHOR_INPUTS :]
+                _describe_anchor(seen[i * _WIDTH :], i, left, slacks, own, part)
                 part[4] = i >= count - arrived
         totals, part_of_left = out[TOTALS_AT:], 2 / (left + 1)
         totals[min(left, 8)] = totals[9 + min(arrived, 3)] = totals[13 + min(far, 3)] = 1.0
@@ -94,7 +94,7 @@ def describe(observations: Array, playing: Array, budgets: Array, view: View, ow
 @helper
 def _list_pending(seen: Array, count: int, levels: int, slacks: int, own: Scratch) -> int:
     level, time_left, order, pending = own.level, own.time_left, own.order, 0
-    for mark in range(LANDMARKS):
+    for mark in range(ANCHORS):
         own.marks[mark] = _NONE
     for i in range(count):
         if seen[i * _WIDTH + _PENDING] > 0:
@@ -111,7 +111,7 @@ def _list_pending(seen: Array, count: int, levels: int, slacks: int, own: Scratc
 
 @helper
 def _plan(pending: int, slacks: int, own: Scratch) -> tuple[int, int]:
-    """Mark the plan's landmarks. Returns how many packets are far, and how many do not fit."""
+    """Mark the plan's anchors. Returns how many packets are far, and how many do not fit."""
     marks, time_left, is_taken = own.marks, own.time_left, own.spare
     for step in range(slacks):
         is_taken[step] = 0
@@ -162,7 +162,7 @@ def _count_spare(pending: int, slacks: int, own: Scratch) -> int:
 
 @helper
 def _level_of(own: Scratch, mark: int) -> int:
-    """FIRST stands in for a missing landmark, and level 0 for that."""
+    """FIRST stands in for a missing anchor, and level 0 for that."""
     i = own.marks[FIRST] if own.marks[mark] == _NONE else own.marks[mark]
     return 0 if i == _NONE else int(own.level[i])
 
@@ -173,9 +173,7 @@ def _within(number: int, size: int) -> int:
 
 
 @helper
-def _describe_landmark(
-    row: Array, i: int, left: int, slacks: int, own: Scratch, out: Array
-) -> None:
+def _describe_anchor(row: Array, i: int, left: int, slacks: int, own: Scratch, out: Array) -> None:
     steps = own.time_left[i]
     out[0], out[1], out[2], out[3] = 1.0, steps == slacks, row[_DOOMED], row[_OPTIMAL]
     if steps < slacks:

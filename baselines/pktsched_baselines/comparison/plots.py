@@ -137,9 +137,9 @@ def _profile(figure: Any, results: Measurements) -> None:
     for k, own in enumerate(points):
         x, y = [min(start, own[0]), *own, highest], [*np.linspace(1, 0, len(own) + 1), 0]
         axes.step(x, y, where="post", markevery=0.15, **series_style(k))
-    what = "tasks × runs" if results.scored else "episodes"
+    what = "fraction of runs" if results.scored else "fraction of episodes"
     axes.set(xlim=(start, highest), xlabel="score" if results.scored else _SHARE)
-    axes.set(ylabel=f"fraction of {what} above it")
+    axes.set(ylabel=f"{what} above")
     add_legend(figure, axes.lines, results.names)
 
 
