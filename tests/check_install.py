@@ -54,7 +54,9 @@ def check_extra(wheel, extra, folder):
     folder.mkdir()
     run(sys.executable, "-m", "venv", "env", cwd=folder)
     run("env/bin/pip", "install", "--quiet", f"{wheel}[{extra}]", cwd=folder)
-    start = "import os; os.environ['MINARI_DATASETS_PATH'] = 'store'; import gymnasium as gym"
+    start = (
+        "import os, gymnasium as gym; os.environ['MINARI_DATASETS_PATH'] = os.path.abspath('store')"
+    )
     names = "from pktsched_gym import *; from pktsched_baselines import *"
     run("env/bin/python", "-c", f"{start}; {names}; {USES[extra]}", cwd=folder)
     print(f"{extra}: it works alone")
