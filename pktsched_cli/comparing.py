@@ -17,6 +17,7 @@ from pktsched_gym.options import (
     SourceOptions,
 )
 
+_VALUE_END = re.compile(r",(?!\s*[\w-]+\s*=)")  # a link's spec keeps its own options
 Form = Annotated[str, Option("--format", help="table, json, csv (by episode), markdown or latex.")]
 Out = Annotated[list[str] | None, Option(help="Also save as .json, .csv, .md or .tex. Repeatable.")]
 Kind = Annotated[str | None, Option(help="The picture: shares, scores, sweep, profile or heatmap.")]
@@ -130,7 +131,7 @@ def _axes(sweeps: list[str]) -> dict[str, list[str]]:
         key, _, values = text.partition("=")
         if not values or key in axes:
             raise BadParameter(f"{text!r} must be a new NAME=A,B,...", param_hint="--sweep")
-        axes[key.strip()] = [value.strip() for value in values.split(",")]
+        axes[key.strip()] = [value.strip() for value in _VALUE_END.split(values)]
     return axes
 
 

@@ -29,12 +29,14 @@ def list_names(form: shared.FormatOption = Format.table) -> None:
         for row in rows:
             lines.append(f"  {row['name']}: {row['summary']}")
             pairs = ", ".join(f"{key}={value}" for key, value in row.get("parameters", {}).items())
-            more = {**row, "parameters": pairs}
-            keys = "parameters", "guarantee", "setting", "source"
+            more = {**row, "parameters": pairs, "on an unknown link": row.get("unknown_link")}
+            keys = "parameters", "guarantee", "setting", "on an unknown link", "source"
             lines += [f"      {key}: {more[key]}" for key in keys if more.get(key)]
     lines.append(
         "\nEvery scheduler also takes shield=true, for a ratio of 2, or shield=phi,"
         "\nfor φ if our PlanM is the published one."
+        "\nOn a link that is constant, or with link_known=true, each guarantee holds in slots."
+        "\nOn an unknown one that varies, shield=true still gives 2, and shield=phi is refused."
     )
     emit(form, "list", data, "\n".join(lines).lstrip() + "\n")
 

@@ -33,6 +33,7 @@ from pktsched_gym.workloads.hard import (
     terraces,
 )
 from pktsched_gym.workloads.registry import make_workload
+from pktsched_gym.workloads.traces.measured_link import Link, load_link
 from pktsched_gym.workloads.traces.trace import Trace, load_trace
 
 __all__ = [
@@ -41,6 +42,7 @@ __all__ = [
     "AdversaryEnv",
     "Buffer",
     "Instance",
+    "Link",
     "MaskInObservation",
     "PktSchedError",
     "PktSchedWarning",
@@ -61,6 +63,7 @@ __all__ = [
     "from_policy",
     "greedy_tight",
     "load_instance",
+    "load_link",
     "load_trace",
     "make_scheduler",
     "make_workload",

@@ -26,16 +26,25 @@ class InstanceFileOptions(TableOptions, total=False):
     ]
 
 
-class LogOptions(TypedDict, total=False):
-    time_column: Annotated[str | None, Option(None, "A log's arrival times.")]
-    value_column: Annotated[str | None, Option(None, "A log's values.")]
-    slack: Annotated[int | None, Option(None, "The slack of each row of a log, in slots.")]
-    deadline_column: Annotated[str | None, Option(None, "Or a log's deadlines, as times.")]
+class ClockOptions(TypedDict, total=False):
+    time_column: Annotated[str | None, Option(None, "A log's times.")]
     date_column: Annotated[str | None, Option(None, "Where a time of day takes its date from.")]
     time_unit: Annotated[str | None, Option(None, "s, ms, us, ns, min, h or d, for numeric times.")]
     time_format: Annotated[str | None, Option(None, "How times are written, as %d.%m.%Y %H.%M.%S.")]
-    gaps: Annotated[bool, Option(False, "The time column holds the gap since the row before.")]
     no_header: Annotated[bool, Option(False, "A log has no header: number its columns from 1.")]
+
+
+class LogOptions(ClockOptions, total=False):
+    value_column: Annotated[str | None, Option(None, "A log's values.")]
+    slack: Annotated[int | None, Option(None, "The slack of each row of a log, in slots.")]
+    deadline_column: Annotated[str | None, Option(None, "Or a log's deadlines, as times.")]
+    gaps: Annotated[bool, Option(False, "The time column holds the gap since the row before.")]
+
+
+class LinkFileOptions(ClockOptions, TableOptions, total=False):
+    duration_column: Annotated[str | None, Option(None, "Or how long each row's rate holds.")]
+    rate_column: Annotated[str | None, Option(None, "A link's rates.")]
+    rate_unit: Annotated[str | None, Option(None, "Such as bps, kbps, Mbit/s or kB/s.")]
 
 
 class FileOptions(LogOptions, InstanceFileOptions, total=False):
@@ -71,6 +80,17 @@ class EpisodeOptions(ReadingOption, total=False):
     forecast_error: Annotated[
         float | None, Option(None, "From 0 to 1: give every episode a forecast with this error.")
     ]
+    link: Annotated[
+        Any,
+        Option(
+            None,
+            "Packets that a step can send: a number, fading:rates=0/1/4,stay=0.9, a measured link "
+            "or its file, or f(rng, steps).",
+        ),
+    ]
+    link_load: Annotated[
+        float | None, Option(None, "Scale each episode's link to so many packets for each slot.")
+    ]
 
 
 class DrawOptions(EpisodeOptions, SettingOptions, total=False):
@@ -104,6 +124,10 @@ class PlayerOptions(TypedDict, total=False):
 
 class AgentOptions(PlayerOptions, total=False):
     forecast: Annotated[int, Option(0, "Observe the forecast of each of so many next steps.")]
+    link_history: Annotated[
+        int, Option(0, "Observe the slots and steps left, and so many latest capacities.")
+    ]
+    link_known: Annotated[bool, Option(False, "The link's later capacities are known.")]
 
 
 class EnvOptions(TypedDict, total=False):
@@ -128,7 +152,11 @@ class GridOptions(TypedDict, total=False):
     value_levels: Annotated[int, Option(VALUE_LEVELS, "The number of values.")]
 
 
-class AdversaryEnvOptions(EnvOptions, GridOptions, SettingOptions, total=False):
+class ConstantLinkOption(TypedDict, total=False):
+    link: Annotated[int | None, Option(None, "Packets that every step can send.")]
+
+
+class AdversaryEnvOptions(EnvOptions, ConstantLinkOption, GridOptions, SettingOptions, total=False):
     samples: Annotated[int, Option(SAMPLES, "Runs of a randomised target.")]
 
 
@@ -144,7 +172,7 @@ class RunOptions(TypedDict, total=False):
     ]
 
 
-class AttackOptions(GridOptions, SettingOptions, RunOptions, total=False):
+class AttackOptions(ConstantLinkOption, GridOptions, SettingOptions, RunOptions, total=False):
     packets: Annotated[
         int | None, Option(None, "At most so many: 9, or what a start or a trained adversary had.")
     ]

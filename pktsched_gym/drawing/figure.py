@@ -171,11 +171,13 @@ def panels(
     return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 
-def panel_with_strip(figure: Any, height: float, strip: float) -> Sequence[Any]:
-    """A panel, and a low one under it with the same x axis."""
+def panel_with_strips(figure: Any, height: float, strips: Sequence[float]) -> Sequence[Any]:
+    """A panel, and low ones under it with the same x axis."""
     if not _LENT.get():
-        return list(figure.subplots(2, sharex=True, height_ratios=[height, strip]))
-    (axes,) = panels(figure, 1, height)
-    axes.tick_params(labelbottom=False)
+        return list(figure.subplots(1 + len(strips), sharex=True, height_ratios=[height, *strips]))
+    (axes,) = made = panels(figure, 1, height)
     divider = require("mpl_toolkits.axes_grid1", "plot").make_axes_locatable(axes)
-    return axes, divider.append_axes("bottom", "20%", pad=0.1, sharex=axes)
+    for _ in strips:
+        made[-1].tick_params(labelbottom=False)
+        made.append(divider.append_axes("bottom", "20%", pad=0.1, sharex=axes))
+    return made

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pktsched_gym.model.capacity import from_step
 from pktsched_gym.support.arrays import Array
 
 STEPS_BACK, STEPS_AHEAD, MAX_ROWS = 8, 16, 24
@@ -16,21 +17,24 @@ class Scene:
     time: int
     value_sent: float
     packets: Array
+    link: Array | None = None
 
     @classmethod
-    def of(cls, released: Array, time: int) -> "Scene":
+    def of(cls, released: Array, time: int, link: Array | None = None, until: int = 0) -> "Scene":
+        """With `until`, the sends before that step have happened."""
         packets = released.copy()
-        packets["sent"][packets["sent"] >= time] = 0
+        packets["sent"][packets["sent"] >= (until or time)] = 0
         is_sent = packets["sent"] > 0
         last_seen = np.where(is_sent, packets["sent"], packets["deadline"])
         # When rows run short, the packets that left longest ago go first.
         recent = np.flatnonzero(last_seen >= time - STEPS_BACK)
         shown = np.sort(recent[np.argsort(last_seen[recent], kind="stable")][-MAX_ROWS:])
-        return cls(time, float(packets["value"][is_sent].sum()), packets[shown])
+        return cls(time, float(packets["value"][is_sent].sum()), packets[shown], link)
 
     @property
     def title(self) -> str:
-        return f"step {self.time}, value sent {self.value_sent:.4g}"
+        link = "" if self.link is None else f", capacity {from_step(self.link, self.time)[0]}"
+        return f"step {self.time}{link}, value sent {self.value_sent:.4g}"
 
     @property
     def first(self) -> int:

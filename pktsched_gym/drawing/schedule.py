@@ -8,14 +8,18 @@ from pktsched_gym.drawing.figure import (
     BLUE,
     COLUMN,
     ORANGE,
+    SKY,
     VERMILION,
     add_legend,
     drawing,
-    panel_with_strip,
+    panel_with_strips,
 )
 from pktsched_gym.drawing.scene import MAX_ROWS, STEPS_AHEAD, STEPS_BACK, Scene
+from pktsched_gym.kernels.link import KNOWN
+from pktsched_gym.kernels.play import Runs
 from pktsched_gym.kernels.replay import replay_regrets
 from pktsched_gym.model.batch import InstanceBatch, check_hindsight, offline_optimum
+from pktsched_gym.model.capacity import capacities_in
 from pktsched_gym.model.instance import Instance, Schedule, ratio_of
 from pktsched_gym.schedulers.registry import SchedulerLike, make_scheduler, simulate
 from pktsched_gym.support.arrays import Array
@@ -30,12 +34,13 @@ _GREY = "0.85"
 
 
 def regrets_of(instance: Instance, schedule: Schedule, first: int, steps: int) -> Array:
-    """The exact regret of a schedule's action in each of some steps."""
+    """The exact regret of a schedule's actions in each of some steps."""
     batch, regrets = InstanceBatch.of([instance]), np.zeros(steps)
     check_hindsight(instance)
-    replay_regrets(
-        batch.packets, *batch.scratch, schedule.send_time[batch.ids_of(0)], first, regrets
-    )
+    slotted, (runs, lists, overflow) = batch.in_slots(KNOWN), batch.scratch
+    if len(sent := schedule.send_time[batch.ids_of(0)[slotted.sources()]]):
+        memory = Runs(runs, slotted.batch.packets, lists, overflow)
+        replay_regrets(slotted.links, memory, sent, first, regrets)
     return regrets
 
 
@@ -53,7 +58,7 @@ def draw_schedule(
     """Each packet's lifetime, what the scheduler and the optimum sent, and where regret arose.
 
     Args:
-        instance: The packets.
+        instance: The packets. A link gets a strip, with each step's slots and those used.
         scheduler: Any form.
         path: A .png, .pdf or .svg file to save it in.
         first, steps: What to show. By default, as many steps from the start as stay legible.
@@ -91,8 +96,11 @@ def draw_schedule(
     elif note:
         title += f"\n{note}"
     height = 0.135 * len(rows) + 0.3
-    with drawing(path, COLUMN * (1.2 if steps <= 16 else 2), height + 1.7, ax) as figure:
-        lifetimes, below = panel_with_strip(figure, height, 0.55)
+    strips, width = [0.55] * (1 + (instance.capacity is not None)), 1.2 if steps <= 16 else 2
+    with drawing(path, COLUMN * width, height + 1.15 + sum(strips), ax) as figure:
+        lifetimes, *link, below = panel_with_strips(figure, height, strips)
+        if instance.capacity is not None:
+            _draw_link(link[0], instance.capacity, run.send_time, np.arange(first, last + 1))
         columns = instance.release[rows], instance.deadline[rows], instance.value[rows]
         is_missed = (best.send_time[rows] > 0) & (run.send_time[rows] == 0)
         _draw_lifetimes(lifetimes, *columns, first, last, np.where(is_missed, ORANGE, _GREY))
@@ -137,6 +145,15 @@ def _draw_lifetimes(
     axes.set_yticks(range(len(value)), list(map(_short, value)), fontsize=7)
     axes.set(xlim=(first - 0.5, last + 0.5), ylim=(len(value) - 0.4, -0.6), ylabel="packet's value")
     axes.xaxis.get_major_locator().set_params(integer=True)
+
+
+def _draw_link(axes: Any, capacity: Array, send_time: Array, steps: Array) -> None:
+    """Each step's slots, and in a darker colour those that the scheduler used."""
+    slots, sent = capacities_in(capacity, steps), np.sort(send_time)
+    axes.bar(steps, slots, color=SKY, alpha=0.45)
+    axes.bar(steps, sent.searchsorted(steps, "right") - sent.searchsorted(steps), 0.4, color=BLUE)
+    axes.set(ylabel="capacity", ylim=(0, 1.1 * max(slots.max(), 1)))
+    axes.yaxis.get_major_locator().set_params(integer=True)
 
 
 def _short(value: float) -> str:

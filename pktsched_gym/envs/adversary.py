@@ -8,6 +8,7 @@ from typing_extensions import Unpack
 from pktsched_gym.envs.adversary_engine import AdversaryEngine
 from pktsched_gym.envs.single import SingleEnv
 from pktsched_gym.envs.vector import NativeVectorEnv
+from pktsched_gym.model.capacity import constant_link
 from pktsched_gym.model.grid import Grid, Move
 from pktsched_gym.model.settings import chosen_setting
 from pktsched_gym.options import (
@@ -90,4 +91,5 @@ class AdversaryVectorEnv(_OnGrid, NativeVectorEnv):
 
 def _new_engine(count: int, target: Any, given: AdversaryEnvOptions) -> AdversaryEngine:
     grid, setting = Grid(**part_of(GridOptions, given)), chosen_setting(given)
-    return AdversaryEngine(count, target, setting, grid, given["samples"], given["strict"])
+    link = constant_link(given["link"])
+    return AdversaryEngine(count, target, setting, grid, given["samples"], given["strict"], link)

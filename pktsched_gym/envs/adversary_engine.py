@@ -23,7 +23,7 @@ from pktsched_gym.kernels.output import StepOutput
 from pktsched_gym.kernels.records import PACKET, record
 from pktsched_gym.model.batch import InstanceBatch, instance_of, write_packets
 from pktsched_gym.model.grid import Grid
-from pktsched_gym.model.instance import Instance, cut_instances
+from pktsched_gym.model.instance import Instance, cut_instances, on_link
 from pktsched_gym.model.settings import Setting
 from pktsched_gym.options import SAMPLES
 from pktsched_gym.support.arrays import Array
@@ -51,10 +51,12 @@ class AdversaryEngine(Engine):
         grid: Grid,
         samples: int,
         strict: bool,
+        link: Array | None,
     ) -> None:
         super().__init__(count, grid.features, grid.actions, strict)
         self.check_capacity("max_packets", grid.max_packets)
-        self.grid, self.setting = grid, setting
+        self.grid, self.setting, self.link = grid, setting, link
+        self.signature["link"] = slots = 0 if link is None else int(link[0])
         self.most_samples = whole("samples", samples, 1, MAX_SAMPLES)
         pool = Pool(target, self.most_samples)
         if samples != SAMPLES and not pool.records["is_randomized"].any():
@@ -63,7 +65,12 @@ class AdversaryEngine(Engine):
         self.games, total = np.zeros(self.count, GAME), self.count * grid.max_packets
         self.games["first"] = np.arange(self.count) * grid.max_packets
         self.state = Games(
-            record(GAME_LIMITS, max_packets=grid.max_packets, max_slack=grid.max_slack),
+            record(
+                GAME_LIMITS,
+                max_packets=grid.max_packets,
+                max_slack=grid.max_slack,
+                slots=slots or 1,
+            ),
             pool.records,
             setting.constraint(),
             grid.values,
@@ -77,7 +84,7 @@ class AdversaryEngine(Engine):
             seeds=np.zeros(self.count, np.uint64),
             is_new=np.zeros(self.count, bool),
         )
-        self.batch = InstanceBatch(self.state.packets, self.state.bounds, grid.max_packets)
+        self.batch = InstanceBatch(self.state.packets, self.state.bounds, grid.max_packets, link)
         self._install(pool)
 
     def use(self, target: Any) -> None:
@@ -105,7 +112,7 @@ class AdversaryEngine(Engine):
     def _install(self, pool: Pool) -> None:
         runs, packets = int(pool.records["samples"].sum()), self.grid.max_packets
         self.check_capacity("samples × a run's packets", runs * (packets + _RUN_OVERHEAD))
-        pool.prepare(self.count, packets)
+        pool.prepare(self.count, packets, self.link is not None)
         self.pool, self.state = pool, self.state._replace(pool=pool.records)
         self.count_keys = {"time": output.TIME} | (
             {"target": output.POOL_INDEX} if pool.is_list else {}
@@ -154,13 +161,13 @@ class AdversaryEngine(Engine):
         self._report(out, apply_moves(self.state, actions, True, restart))
 
     def instance(self, k: int) -> Instance | None:
-        return instance_of(self._packets(k)) if self.games["count"][k] else None
+        return instance_of(self._packets(k), self.link) if self.games["count"][k] else None
 
     def written(self, which: Array) -> Array:
         """The instances of the games that a mask selects, and None for the others."""
         found, rows = np.empty(self.count, object), np.flatnonzero(which)
         packets = self.state.packets.reshape(self.count, -1).take(rows, axis=0)
-        instances = cut_instances(packets, self.games["count"][rows].tolist())
+        instances = cut_instances(packets, self.games["count"][rows].tolist(), self.link)
         found[rows] = np.fromiter(instances, object, len(rows))
         return found
 
@@ -169,7 +176,7 @@ class AdversaryEngine(Engine):
         if self.pool.targets[self.games["target"][k]].randomized:
             packets["sent"] = 0
         drained = packets["sent"].max(initial=0) + 1 if has_ended else 0
-        return Scene.of(packets, int(max(self.games["time"][k], drained)))
+        return Scene.of(packets, int(max(self.games["time"][k], drained)), self.link)
 
     def _packets(self, k: int) -> Array:
         first, count = self.games["first"][k], self.games["count"][k]
@@ -192,6 +199,6 @@ class AdversaryEngine(Engine):
         spread = max(prefix.value.max(), self.grid.values[-1]) / min(prefix.value.min(), 1)
         if spread > MAX_GRID_VALUE or prefix.release.max() > MAX_TIME // 2:
             raise PktSchedError("the prefix's values or times are too far from the grid's")
-        self.setting.check(prefix)
+        on_link(self.setting.check(prefix), self.link, "the prefix")
         if prefix.forecast is not None:
             warn("the prefix's forecast is left out: a target under attack has none")

@@ -21,6 +21,7 @@ from pktsched_gym.support.limits import MAX_EPISODES
 from pktsched_gym.support.seeds import derive_seed
 from pktsched_gym.support.spec import parse_spec, with_option
 from pktsched_gym.workloads.declared import flows
+from pktsched_gym.workloads.linked import is_file
 
 
 def record_dataset(
@@ -116,13 +117,15 @@ def _made_again(env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
 
 def _from_any_folder(name: str, given: Any) -> Any:
     """An argument, with the files that it names as absolute paths."""
-    if name == "workload" and isinstance(given, list | tuple):
+    if name in ("workload", "link") and isinstance(given, list | tuple):
         return [_from_any_folder(name, part) for part in given]
-    if not isinstance(given, str) or name not in ("workload", "trace", "classes"):
+    if not isinstance(given, str) or name not in ("workload", "link", "trace", "classes"):
         return given
-    if name != "workload":
+    if name in ("trace", "classes"):
         return _absolute(given)
     spec = parse_spec(given)
+    if name == "link" and is_file(given):
+        return _absolute(spec.name) + given.strip().removeprefix(spec.name)
     if (file := spec.name.rpartition(":")[0]).endswith(".py"):
         return _absolute(file) + given.strip().removeprefix(file)
     if spec.name == "flows" and "path" in spec.options:
@@ -136,7 +139,8 @@ def _absolute(path: Any) -> str:
 
 def _for_json(item: Any) -> Any:
     if isinstance(item, Instance):
-        return {name: getattr(item, name) for name in ("release", "deadline", "value", "forecast")}
+        names = "release", "deadline", "value", "forecast", "capacity"
+        return {name: getattr(item, name) for name in names[: 4 + (item.capacity is not None)]}
     return item.tolist() if isinstance(item, np.ndarray | np.generic) else _absolute(item)
 
 

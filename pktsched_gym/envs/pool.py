@@ -8,6 +8,7 @@ from pktsched_gym.envs.snapshots import may_be_same
 from pktsched_gym.kernels.game import TARGET
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.schedulers.base import Scheduler
+from pktsched_gym.schedulers.growing import Replays
 from pktsched_gym.schedulers.luck import hidden_luck
 from pktsched_gym.schedulers.registry import make_scheduler
 from pktsched_gym.support.arrays import Array
@@ -36,9 +37,14 @@ class Pool:
     def as_given(self) -> Scheduler | list[Scheduler]:
         return list(self.targets) if self.is_list else self.targets[0]
 
-    def prepare(self, games: int, capacity: int) -> None:
+    def prepare(self, games: int, capacity: int, has_link: bool) -> None:
         pairs = zip(self.targets, self.records["samples"].tolist(), strict=True)
-        self.runs = [target.growing(games, capacity, samples) for target, samples in pairs]
+        self.runs = [
+            Replays(target.mean_values, samples)
+            if has_link
+            else target.growing(games, capacity, samples)
+            for target, samples in pairs
+        ]
 
     def finish(
         self, batch: InstanceBatch, games: Array, seeds: Array, is_new: Array, target_of: Array

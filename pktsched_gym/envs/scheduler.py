@@ -145,7 +145,11 @@ def drive(
             f"the environment's shield={show_value(shield)} replaces {player.name}'s own. "
             "To keep that, make the environment with the same shield, or with none"
         )
-    player = player.changed(shield=shield)
+    is_known = core.engine.options.link_known
+    if player.link_known and core.engine.shield and not is_known:
+        warn(f"the environment's shield does not know the link, and so neither does {player.name}")
+    is_known |= player.link_known and not core.engine.shield
+    player = player.changed(shield=shield, link_known=is_known)
     observation, _ = env.reset(seed=seed, options=options)
     coins = coin_seeds(int(core.np_random.integers(2**63)) if seed is None else seed, range(1))
     run = player.start(InstanceBatch.of([checked_instance(core.instance)]), 0, int(coins[0]))

@@ -7,10 +7,18 @@ import numpy as np
 
 from pktsched_gym.drawing.scene import Scene
 from pktsched_gym.envs.engine import Engine
+from pktsched_gym.envs.scheduler_links import (
+    first_links,
+    read_link,
+    steps_that_fit,
+    with_room,
+    write_link,
+)
 from pktsched_gym.envs.snapshots import Identity, Snapshot, restore
 from pktsched_gym.envs.threads import Threads
 from pktsched_gym.kernels import episode, output
 from pktsched_gym.kernels.arrivals import NO_TRAFFIC
+from pktsched_gym.kernels.capacities import ONE_SLOT
 from pktsched_gym.kernels.episode import (
     CONFIG,
     ENV,
@@ -20,23 +28,25 @@ from pktsched_gym.kernels.episode import (
     retrace,
     run_envs,
 )
+from pktsched_gym.kernels.link import Links, lay_out, mark_steps
 from pktsched_gym.kernels.output import StepOutput
 from pktsched_gym.kernels.records import ORDER, PACKET, new_lists, new_overflow, record
-from pktsched_gym.model.batch import check_hindsight, instance_of, write_packets
+from pktsched_gym.model.batch import check_hindsight, has_slot, instance_of, write_packets
+from pktsched_gym.model.capacity import NO_LINK, is_constant
 from pktsched_gym.model.instance import Instance, changed, checked_instance
 from pktsched_gym.model.observation import STAMP, ObservationOptions
 from pktsched_gym.model.settings import Setting
 from pktsched_gym.options import SchedulerEnvOptions
 from pktsched_gym.schedulers.shields import Shield, checked_shield
-from pktsched_gym.support.arrays import Array
+from pktsched_gym.support.arrays import Array, widened
 from pktsched_gym.support.checks import at_most, flag, one_of, whole
-from pktsched_gym.support.errors import PktSchedError
+from pktsched_gym.support.errors import EmptyInstanceError, PktSchedError
 from pktsched_gym.support.limits import MAX_CROWD, MAX_WORK
 from pktsched_gym.support.options import ignored, named
-from pktsched_gym.support.seeds import derive_seed
-from pktsched_gym.workloads.base import Workload
+from pktsched_gym.support.seeds import derive_seed, kernel_seed
+from pktsched_gym.workloads.base import MAX_REDRAWS, Workload
 from pktsched_gym.workloads.drawn import Origin, new_hidden, usual_size
-from pktsched_gym.workloads.futures import with_new_future
+from pktsched_gym.workloads.futures import with_later_link, with_new_future
 
 REWARDS = ("regret", "relative", "share", "value")
 _CROWD = "the number of packets released within the longest slack"
@@ -77,6 +87,7 @@ class SchedulerEngine(Engine):
         self.signature |= {**asdict(options), "setting": setting, "shield": repr(self.shield)}
         self.loaded: dict[int, Instance] = {}  # the instances that came from Python
         self.capacity = 0
+        self.links: Links | None = None  # once there is one, the state's packets are in slots
         self.workspaces: list[Workspace] = []
         self.use(workload)
 
@@ -90,11 +101,14 @@ class SchedulerEngine(Engine):
             at_most(_CROWD, crowd, MAX_CROWD)
             at_most(f"{named('horizon')} × {_CROWD}", crowd * recipe["horizon"], MAX_WORK)
         self.check_capacity("packets in an episode", capacity)
+        Shield.of(self.shield).check_link(self.options.link_known or not workload.link_varies)
         for k in np.flatnonzero(self.envs["queue"]["count"]).tolist():
             self.loaded[k], self.envs["source"]["is_given"][k] = self.instance(k), True  # type: ignore[assignment]
         self.workload = workload
         self.signature = {**self.signature, "workload": Identity(workload)}
         self._grow(max(capacity, self.capacity))
+        if workload.has_link or self.options.link_history:
+            self._make_link_room(1)
 
     def let_grow(self, capacity: int) -> None:
         """Prepare a single environment for `extend`. It then knows no optimum."""
@@ -111,7 +125,8 @@ class SchedulerEngine(Engine):
         if start is None:
             self.episodes["status"][which] = output.WANTED
         else:
-            self.setting.check(start)
+            if not has_slot(self.setting.check(start)):
+                raise EmptyInstanceError("the instance's link has no slot for any of its packets")
             for k in which:
                 self._load(k, start)
         if len(which) == self.count:
@@ -128,13 +143,14 @@ class SchedulerEngine(Engine):
         self._run(out, actions, episode.STEP_OR_RESTART if restart else episode.STEP)
 
     def _run(self, out: StepOutput, actions: Array, mode: int) -> None:
-        state, work = self.state, self.workspaces
+        state, work, links = self.state, self.workspaces, self.links
+        law = links and self.law
         if len(work) == 1:
-            wanted = run_envs(state, work[0], out, actions, mode, 0, self.count)
+            wanted = run_envs(links, law, state, work[0], out, actions, mode, 0, self.count)
         else:
             wanted = self.threads.sum(
                 lambda thread, start, stop: run_envs(
-                    state, work[thread], out, actions, mode, start, stop
+                    links, law, state, work[thread], out, actions, mode, start, stop
                 ),
                 self.count,
             )
@@ -149,25 +165,38 @@ class SchedulerEngine(Engine):
         if not len(packets := self.packets_of(k)):
             return None
         origin = Origin(self.workload.traffic, int(source["seed"]))
-        return changed(instance_of(packets), origin=origin)
+        link = read_link(self.links, k) if self.links and self.workload.has_link else None
+        return changed(instance_of(packets, link), origin=origin)
 
     def scene(self, k: int) -> Scene:
-        state = self.envs["queue"][k]
-        return Scene.of(self.packets_of(k)[: state["released"]], int(state["time"]))
+        if self.links is None:
+            state = self.envs["queue"][k]
+            return Scene.of(self.packets_of(k)[: state["released"]], int(state["time"]))
+        packets, now = self.packets_of(k), int(self.links.clocks["outlook"]["step"][k])
+        return Scene.of(packets[packets["release"] <= now], now, read_link(self.links, k), now + 1)
 
     def visible(self, k: int) -> Array:
-        """The packets in the observation's rows, by their place in arrival order."""
+        """The packets in the observation's rows, by their place in its run."""
         state = self.envs["queue"][k]
         return self.state.lists[ORDER, state["first"] :][
             : min(state["pending"], self.options.window)
         ]
 
     def packets_of(self, k: int) -> Array:
+        """An episode's packets, in steps and with their marks."""
+        if self.links is None:
+            return self._run_packets(k)
+        first, count = self.envs["queue"][["first", "count"]][k].item()
+        mark_steps(self.links, np.array([[first, count]]), self.state.packets, k)
+        return self.links.given[first : first + self.links.clocks["count"][k]]
+
+    def _run_packets(self, k: int) -> Array:
         state = self.envs["queue"][k]
         return self.state.packets[state["first"] : state["first"] + state["count"]]
 
     def get_state(self) -> Snapshot:
         objects = {"capacity": self.capacity, "loaded": dict(self.loaded)}
+        objects["link_steps"] = steps_that_fit(self.links)
         return Snapshot(self.signature, [array.tobytes() for array in self._arrays()], objects)
 
     def set_state(self, snapshot: Snapshot, future_seed: int | None, informed: bool) -> None:
@@ -187,36 +216,69 @@ class SchedulerEngine(Engine):
         self.threads.close()
 
     def _arrays(self) -> list[Array]:
-        return [*self.state[1:], self.workspaces[0].shield.fallback.memory]
+        return [*self.state[1:], self.workspaces[0].shield.fallback.memory, *(self.links or ())[1:]]
 
     def _restore(self, snapshot: Snapshot) -> None:
-        if (capacity := snapshot.objects["capacity"]) != self.capacity:
+        capacity, steps = snapshot.objects["capacity"], snapshot.objects.get("link_steps", 0)
+        if (capacity, steps) != (self.capacity, steps_that_fit(self.links)):
             none, self.capacity, self.workspaces = np.zeros(0, PACKET), 0, []
-            self.state = self.state._replace(packets=none, forecasts=none)
+            self.state, self.links = self.state._replace(packets=none, forecasts=none), None
+            self.count_keys.pop("slots_left", None)
             self._grow(capacity)
+            self._make_link_room(steps)
         restore(self._arrays(), snapshot.arrays)
         self.loaded = dict(snapshot.objects["loaded"])
 
     def _redraw(self, k: int, seed: int, informed: bool) -> None:
         """Load an instance with the same past, and take the same steps in it."""
         queue, instance = self.envs["queue"][k], checked_instance(self.instance(k))
-        past, now = self.packets_of(k)[: queue["released"]].copy(), int(queue["time"])
-        self._load(k, with_new_future(instance, now, self.workload, seed, informed))
+        past, slot = self._run_packets(k)[: queue["released"]].copy(), int(queue["time"])
+        now = int(self.links.clocks["outlook"]["step"][k]) if self.links else slot
+        redrawn = with_new_future(instance, now, self.workload, seed, informed)
+        if instance.capacity is not None:
+            redrawn = with_later_link(
+                redrawn,
+                instance.capacity,
+                now,
+                self.workload,
+                seed,
+                informed or self.options.link_known,
+            )
+        self._load(k, redrawn)
         self.episodes["number"][k] -= 1  # it is still the same episode, with the same coins
-        retrace(self.state, self.workspaces[0], k, past, now)
+        retrace(self.links, self.state, self.workspaces[0], k, past, slot)
 
     def _begin(self, out: StepOutput, k: int) -> None:
-        while run_envs(
-            self.state, self.workspaces[0], out, self.no_actions, episode.LOOK, k, k + 1
-        ):
-            if self.workload.traffic is not None:
-                self._grow(2 * self.capacity)
-            else:
-                key, number = int(self.episodes["key"][k]), int(self.episodes["number"][k])
-                self._load(k, self.workload.checked_draw(derive_seed(key, number)))
+        def look() -> int:
+            shared = self.links, self.links and self.law, self.state, self.workspaces[0]
+            return run_envs(*shared, out, self.no_actions, episode.LOOK, k, k + 1)
+
+        for _ in range(MAX_REDRAWS):
+            if not look():
+                return
+            # Traffic that the kernel could not finish is drawn here, from the same seed.
+            seed_of = derive_seed if self.workload.traffic is None else kernel_seed
+            seed = seed_of(int(self.episodes["key"][k]), int(self.episodes["number"][k]))
+            if has_slot(instance := self.workload.checked_draw(seed)):
+                self._load(k, instance)
+                look()
+                return
+            self.episodes["number"][k] += 1
+        raise PktSchedError(
+            f"in {MAX_REDRAWS} episodes of {self.workload.name!r} in a row, the link had no slot "
+            "for any packet"
+        )
 
     def _load(self, k: int, instance: Instance) -> None:
         check_hindsight(instance)
+        if instance.capacity is not None or self.links:
+            link = (
+                NO_LINK
+                if instance.capacity is None
+                else instance.capacity[: instance.deadline.max()]
+            )
+            Shield.of(self.shield).check_link(self.options.link_known or is_constant(link))
+            self._make_link_room(len(link))
         forecast = instance.forecast if self.options.forecast else None
         if (size := max(len(instance), len(forecast or ()))) > self.capacity:
             self._grow(max(size, self.capacity * 5 // 4))
@@ -224,24 +286,36 @@ class SchedulerEngine(Engine):
         self.episodes["status"][k] = output.LOADED
         self.envs["queue"]["count"][k] = len(instance)
         self.envs["source"][k] = True, 0, k * self.capacity, len(forecast or ())
-        write_packets(instance, self.packets_of(k))
+        if links := self.links:
+            first, links.clocks["count"][k] = k * self.capacity, len(instance)
+            write_packets(instance, links.given[first : first + len(instance)])
+            write_link(links, k, link)
+            self.envs["queue"]["count"][k] = lay_out(links, k, first, self.state.packets)
+        else:
+            write_packets(instance, self._run_packets(k))
         if forecast:
             write_packets(forecast, self.state.forecasts[k * self.capacity :][: len(forecast)])
+
+    def _make_link_room(self, steps: int) -> None:
+        if steps > steps_that_fit(self.links):
+            self.check_capacity("steps of an episode's link", steps)
+            known, self.count_keys["slots_left"] = self.options.link_known, output.SLOTS_LEFT
+            links = self.links or first_links(self.envs["queue"], self.state.packets, known)
+            self.links = with_room(links, self.capacity, max(steps, steps_that_fit(links) * 5 // 4))
 
     def _grow(self, capacity: int) -> None:
         capacity |= 1  # an even stride would crowd the same cache sets
         self.check_capacity("packets in an episode", capacity)
         old, count, shield = self.state, self.count, Shield.of(self.shield)
-
-        def widened(array: Array) -> Array:
-            wide = np.zeros((*array.shape[:-1], count, capacity), array.dtype)
-            wide[..., : array.shape[-1] // count] = array.reshape(*array.shape[:-1], count, -1)
-            return wide.reshape(*array.shape[:-1], -1)
-
+        self.links = self.links and with_room(self.links, capacity, steps_that_fit(self.links))
         self.state = old._replace(
-            packets=widened(old.packets),
-            lists=widened(old.lists) if self.capacity else new_lists(count * capacity),
-            forecasts=widened(old.forecasts) if self.options.forecast else old.forecasts,
+            packets=widened(old.packets, count, capacity),
+            lists=widened(old.lists, count, capacity)
+            if self.capacity
+            else new_lists(count * capacity),
+            forecasts=widened(old.forecasts, count, capacity)
+            if self.options.forecast
+            else old.forecasts,
         )
         self.envs["queue"]["first"] = self.envs["source"]["forecast_first"] = (
             np.arange(count) * capacity
@@ -252,7 +326,9 @@ class SchedulerEngine(Engine):
         if shield.has_debt and self.workspaces:
             before = self.workspaces[0].shield.fallback.memory
             compiled.fallback.memory[:, : before.shape[1]] = before
-        traffic, self.capacity = self.workload.traffic or NO_TRAFFIC, capacity
+        law, self.capacity = self.workload.link_law, capacity
+        is_drawn_here = self.workload.traffic and (law or not self.workload.has_link)
+        traffic, self.law = self.workload.traffic if is_drawn_here else NO_TRAFFIC, law or ONE_SLOT
         self.workspaces = [
             Workspace(
                 traffic,

@@ -52,7 +52,7 @@ def check_snapshot(given: Any, signature: dict[str, Any]) -> None:
         raise PktSchedError(f"set_state takes what get_state returned, not {type(given).__name__}")
     if given.signature is not signature and given.signature != signature:
         for name, own in signature.items():
-            theirs = given.signature.get(name)
+            theirs = given.signature.get(name, 0)  # an option that it lacks is off
             if isinstance(own, Identity) and isinstance(theirs, Identity):
                 if own is theirs or may_be_same(name, theirs.digest, own.digest):
                     continue

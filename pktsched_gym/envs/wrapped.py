@@ -8,7 +8,7 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 
 from pktsched_gym.envs.scheduler import SchedulerEnv
 from pktsched_gym.kernels.play import MAX_IDLE_STEPS
-from pktsched_gym.model.batch import InstanceBatch
+from pktsched_gym.model.batch import InstanceBatch, has_slot
 from pktsched_gym.model.instance import Instance
 from pktsched_gym.model.observation import ObservationOptions
 from pktsched_gym.schedulers.growing import Growing, Replays
@@ -35,7 +35,7 @@ class WrappedScheduler(PolicyScheduler):
             instances=[instance],
             reward="none",
             shield=self.shield,
-            **self.options.recorded(),
+            **{**self.options.recorded(), "link_known": self.link_known},
         )
         env = self.wrapper(core)
         if getattr(env, "unwrapped", None) is not core:
@@ -84,6 +84,13 @@ class _Episode:
         self.env, self.core = env, core
         self.sent: Array | None = None
         self.value = 0.0
+        if not has_slot(instance := core.workload.instances[0]):  # no episode can begin
+            self.sent, self.observation = (
+                np.zeros(len(instance)),
+                np.zeros_like(env.observation_space.sample()),
+            )
+            self.mask = core.action_masks()
+            return
         self.observation, _ = env.reset(seed=seed)
         self.mask = env.get_wrapper_attr("action_masks")()
 

@@ -13,7 +13,7 @@ from typing_extensions import Unpack
 
 from pktsched_gym.formats.numbers import numbers_of, with_all_digits, write_plainly
 from pktsched_gym.formats.readers import Contents, columns_of, contents_of, open_table, read_table
-from pktsched_gym.formats.table import Table, names_all, plain_name
+from pktsched_gym.formats.table import Table, names_all, plain_name, refuse
 from pktsched_gym.model.instance import Instance, checked_instance, no_packets
 from pktsched_gym.options import InstanceFileOptions, TableOptions
 from pktsched_gym.support.checks import flag
@@ -29,9 +29,10 @@ from pktsched_gym.support.files import (
 )
 from pktsched_gym.support.options import ignored, named, set_by_user, takes_options
 
-VERSION = 2  # a file without a forecast is still written as version 1
+VERSION = 3  # with a link; otherwise it is 2 with a forecast, and 1 without
 COLUMNS = ("release", "deadline", "value")
 FORECAST_COLUMNS = tuple(f"forecast_{name}" for name in COLUMNS)
+LINK_COLUMN = "link_capacity"  # row t has that of step t, whichever packet stands beside it
 _JSON = re.compile(r'\s*((//.*|#.*|/\*[^/]*/)\s*)?(\{\s*["}/\w\']|\[\s*[\[{\]])')
 _JSON_LINES = re.compile(r"\s*\{[^\n]*\}\s*\n\s*\{")
 
@@ -44,7 +45,7 @@ def load_instance(path: FilePath, **options: Unpack[InstanceFileOptions]) -> Ins
         path: The file, or a DataFrame.
 
     Returns:
-        The instance, with its forecast if the file has one.
+        The instance, with its forecast and its link if the file has them.
 
     Example:
         >>> save_instance(Instance([1], [3], [2.5]), "instance.csv")
@@ -56,7 +57,7 @@ def load_instance(path: FilePath, **options: Unpack[InstanceFileOptions]) -> Ins
 
 
 def save_instance(instance: Instance, path: FilePath) -> None:
-    """Write an instance, with every digit and with its forecast.
+    """Write an instance, with every digit, its forecast and its link.
 
     Args:
         instance: The packets.
@@ -67,16 +68,21 @@ def save_instance(instance: Instance, path: FilePath) -> None:
     """
     check_writable(path)
     name, forecast = os.fspath(path).lower(), checked_instance(instance).forecast
+    link = [] if instance.capacity is None else list(map(str, instance.capacity.tolist()))
     if name.removesuffix(".gz").endswith(".json"):
         body = _json_body(instance) + (
             "" if forecast is None else f', "forecast": {{{_json_body(forecast)}}}'
         )
-        stamp = to_json(stamped("instance", 1 if forecast is None else VERSION, {}), indent=None)
+        body += f', "capacity": [{", ".join(link)}]' if link else ""
+        version = VERSION if link else 1 if forecast is None else 2
+        stamp = to_json(stamped("instance", version, {}), indent=None)
         text = f"{stamp[:-2]}, {body}}}\n"
     else:
         header, columns = list(COLUMNS), _texts(instance)
         if forecast is not None:
             header, columns = [*COLUMNS, *FORECAST_COLUMNS], columns + _texts(forecast)
+        if link:
+            header, columns = [*header, LINK_COLUMN], [*columns, link]
         rows = (
             ",".join(x.removesuffix(".0") for x in row)
             for row in zip_longest(*columns, fillvalue="")
@@ -109,14 +115,37 @@ def read_instance(contents: Contents, options: InstanceFileOptions) -> Instance:
             ignored(name, "it means nothing in JSON")
         return _from_json(parse_json(contents, with_all_digits), zero_based)
     table = read_table(contents, COLUMNS, options)
-    if not names_all(table.header, FORECAST_COLUMNS):
+    has_forecast, has_link = (names_all(table.header, x) for x in (FORECAST_COLUMNS, [LINK_COLUMN]))
+    if not has_link and names_all(table.header, ["capacity"]):
+        warn(f"capacity is not read as a link. If row t has that of step t, call it {LINK_COLUMN}")
+    if not has_forecast:
         _say_if_unread(table.header)
-        return _from_table(table, table.frame, options)
-    # The packets and the forecast stand side by side, and one ends before the other.
-    frames = table.frame, columns_of(table, FORECAST_COLUMNS).loc[table.frame.index]
-    packets, forecast = (frame[(frame != "").any(axis=1)] for frame in frames)
-    predicted = _from_table(table, forecast, options) if len(forecast) else no_packets()
-    return _from_table(table, packets, options).with_forecast(predicted)
+    # The packets, the forecast and the link stand side by side, and may end in different rows.
+    packets = _filled(table.frame) if has_forecast or has_link else table.frame
+    instance = _from_table(table, packets, options)
+    if has_forecast:
+        forecast = _filled(columns_of(table, FORECAST_COLUMNS).loc[table.frame.index])
+        predicted = _from_table(table, forecast, options) if len(forecast) else no_packets()
+        instance = instance.with_forecast(predicted)
+    return instance.with_capacity(_link_in(table, options)) if has_link else instance
+
+
+def _filled(frame: Any) -> Any:
+    return frame[(frame != "").any(axis=1)]
+
+
+def _link_in(table: Table, options: InstanceFileOptions) -> list[Any] | None:
+    column = columns_of(table, [LINK_COLUMN]).loc[table.frame.index]
+    if not len(filled := _filled(column)):
+        return None
+    table = replace(table, frame=column.loc[: filled.index[-1]].map(str))
+    refuse(
+        table.frame[LINK_COLUMN],
+        table.frame[LINK_COLUMN] == "",
+        "is blank, and a later step is not",
+    )
+    write_plainly(table, [LINK_COLUMN], options["decimal"], trusts_point=table.delimiter == ",")
+    return numbers_of(table.frame[LINK_COLUMN], _whole)
 
 
 def _say_if_unread(names: Iterable[str]) -> None:
@@ -153,6 +182,13 @@ def _whole(text: str) -> Any:
 def _from_json(data: Any, zero_based: bool) -> Instance:
     instance = _built(_json_columns(data), zero_based)
     keys = _by_plain_name(data) if isinstance(data, dict) else {}
+    link = keys.get("capacity", keys.get(plain_name(LINK_COLUMN)))
+    if link is not None and keys.get("version") in (1, 2):
+        warn(f"its key capacity is left out, as the user's own: a link needs version {VERSION}")
+    elif isinstance(link, str | dict) and "version" not in keys:
+        warn("its key capacity is left out, as one of the user's own: a link is a list of numbers")
+    else:
+        instance = instance.with_capacity(link)
     beside = {name: keys.get(f"forecast{name}") for name in COLUMNS}
     if (given := keys.get("forecast", beside if None not in beside.values() else None)) is None:
         _say_if_unread(key for key, item in keys.items() if item is not None)
@@ -161,7 +197,7 @@ def _from_json(data: Any, zero_based: bool) -> Instance:
         columns = _json_columns(given)
         return instance.with_forecast(_built(columns, zero_based) if any(columns) else no_packets())
     except PktSchedError as error:
-        if keys.get("version") == VERSION:
+        if keys.get("version") in (2, VERSION):
             raise within("in its forecast", error) from error
         warn(f"its key forecast is left out, as one of the user's own: {error}")
         return instance

@@ -11,6 +11,7 @@ from pktsched_gym.formats import records, typed
 from pktsched_gym.formats.delimited import read_delimited
 from pktsched_gym.formats.table import (
     BLANK,
+    MissingColumnsError,
     Options,
     Table,
     each_distinct,
@@ -118,6 +119,16 @@ def read_table(contents: Contents, wanted: Sequence[str], options: Options) -> T
     if not len(table.frame):
         raise PktSchedError("it is empty: there are no rows under the header")
     return table
+
+
+def header_of(contents: Contents, known: Sequence[str], options: Options) -> Sequence[str]:
+    """The names of a table's columns, for a reader that knows only some of those that it wants."""
+    try:
+        return read_table(contents, known or ["\1"], options).header
+    except MissingColumnsError as error:
+        if known:
+            raise
+        return error.header
 
 
 def columns_of(table: Table, names: Sequence[str]) -> Any:

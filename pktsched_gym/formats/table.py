@@ -20,6 +20,8 @@ Options = Mapping[str, Any]
 class MissingColumnsError(PktSchedError):
     """No line names all the wanted columns."""
 
+    header: Sequence[str] = ()  # the line that is likeliest to name them
+
 
 @dataclass
 class Table:
@@ -117,6 +119,8 @@ def missing_columns(header: Sequence[str], wanted: Sequence[str]) -> MissingColu
     elif not close or len(names) < 2:
         hint = f"If those are not they, pass {named('separator')} or {named('skip_rows')}"
     found = ", ".join(map(repr, list(names.values())[:60]))
-    return MissingColumnsError(
+    error = MissingColumnsError(
         f"it has no column {', '.join(missing)}; its columns are {found}. {hint}"
     )
+    error.header = header
+    return error

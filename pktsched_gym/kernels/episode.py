@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 from pktsched_gym.kernels.arrivals import Traffic, draw_instance
+from pktsched_gym.kernels.capacities import LinkLaw, draw_link, link_steps
 from pktsched_gym.kernels.hindsight import regret, solve_backwards
-from pktsched_gym.kernels.jit import fixed_kernel, helper, kernel, routine
+from pktsched_gym.kernels.jit import helper, kernel, pruned_kernel, routine
+from pktsched_gym.kernels.link import Links, lay_out
 from pktsched_gym.kernels.observe import (
     LAYOUT,
     STATISTICS,
@@ -18,6 +20,7 @@ from pktsched_gym.kernels.observe import (
     show_last,
     squash,
     write_buffer,
+    write_link,
     write_steps,
     write_timing,
 )
@@ -30,6 +33,7 @@ from pktsched_gym.kernels.output import (
     RESUMED,
     REWARD,
     RUNNING,
+    SLOTS_LEFT,
     TIME,
     WANTED,
     StepOutput,
@@ -45,11 +49,13 @@ from pktsched_gym.kernels.queue import (
     queue_of,
     rewind,
     send,
+    step_now,
+    totals_of,
     unsend,
     value_sent,
 )
 from pktsched_gym.kernels.records import ENTRIES, QUEUE, SHIELD, Array, Queue, Record, record_type
-from pktsched_gym.kernels.rng import child_seed
+from pktsched_gym.kernels.rng import State, child_seed
 from pktsched_gym.kernels.shield import (
     CompiledShield,
     instead_of,
@@ -99,8 +105,10 @@ class Workspace(NamedTuple):
     shield: CompiledShield
 
 
-@fixed_kernel
+@pruned_kernel
 def run_envs(
+    links: Links | None,
+    law: LinkLaw | None,
     state: EnvState,
     work: Workspace,
     output: StepOutput,
@@ -109,17 +117,21 @@ def run_envs(
     start: int,
     stop: int,
 ) -> int:
-    """Returns how many episodes are still WANTED: Python must load those."""
+    """Returns how many episodes are still WANTED: Python must load those.
+
+    With `links`, the state's packets are in slots, and `law` draws the link of drawn traffic.
+    """
     config, wanted = state.config[0], 0
     for k in range(start, stop):
         env, episode = state.envs[k], state.episodes[k]
-        _prefetch(state, state.envs[min(k + 1, stop - 1)].queue)
+        _prefetch(links, state, min(k + 1, stop - 1))
         if episode.status == WANTED or (mode == STEP_OR_RESTART and episode.status == ENDED):
-            episode.status = LOADED if _draw(state, work, k) else WANTED
+            episode.status = LOADED if _draw(links, law, state, work, k) else WANTED
         if episode.status == WANTED:
             wanted += 1
             continue
-        queue = queue_of(env.queue, state.packets, state.lists, env.queue.first, work.overflow)
+        first = env.queue.first
+        queue = queue_of(env.queue, state.packets, state.lists, first, work.overflow, links, k)
         reward, is_invalid = 0.0, False
         moves = episode.status in (LOADED, RESUMED) or (episode.status == RUNNING and mode != LOOK)
         if episode.status == LOADED:
@@ -135,12 +147,19 @@ def run_envs(
         is_paid_at_end = config.reward == SHARE and moves
         output.numbers[REWARD, k] = output.numbers[FINAL_SHARE, k] if is_paid_at_end else reward
         output.flags[INVALID, k] = is_invalid
+        if links is not None:
+            output.counts[SLOTS_LEFT, k] = links.clocks[k].outlook.slots_left
     return wanted
 
 
 @helper
-def _prefetch(state: EnvState, next_queue: Record) -> None:
+def _prefetch(links: Links | None, state: EnvState, k: int) -> None:
     """The other environments have pushed this one's packets out of the cache since its step."""
+    next_queue = state.envs[k].queue
+    if links is not None:
+        prefetch(links.totals, links.clocks[k].first + links.clocks[k].outlook.step)
+        for offset in range(-10, 10, 2):
+            prefetch(links.dates, next_queue.first + next_queue.released + offset)
     for offset in range(-9, 12):
         if offset % 3:  # a cache line holds a packet and a half
             prefetch(state.packets, next_queue.first + next_queue.released + offset)
@@ -150,18 +169,43 @@ def _prefetch(state: EnvState, next_queue: Record) -> None:
 
 
 @helper
-def _draw(state: EnvState, work: Workspace, k: int) -> bool:
-    """False if the instance must come from Python, or needs more room."""
+def _draw(
+    links: Links | None, law: LinkLaw | None, state: EnvState, work: Workspace, k: int
+) -> bool:
+    """False if the instance must come from Python, needs more room, or has no slot."""
     env, episode, capacity = state.envs[k], state.episodes[k], state.config[0].capacity
     if work.traffic.recipe[0].horizon == 0:
         return False
     seed, first = child_seed(episode.key, episode.number), env.queue.first
     packets = state.packets[first : first + capacity]
+    if links is not None:
+        packets = links.given[first : first + capacity]
     count = draw_instance(work.traffic.flows, work.traffic, seed, work.hidden, packets)
     if count > capacity:
         return False
+    if links is not None and law is not None:
+        if not _draw_link(links, law, k, seed, packets[:count]):
+            return False
+        count = lay_out(links, k, first, state.packets)
+        if count == 0:
+            return False
     env.queue.count, env.source.is_given, env.source.seed = count, False, seed
     env.source.forecast_count = 0
+    return True
+
+
+@routine
+def _draw_link(links: Links, law: LinkLaw, k: int, seed: State, packets: Array) -> bool:
+    clock, last_release, last_deadline = links.clocks[k], packets[-1].release, 0
+    for i in range(len(packets)):
+        last_deadline = max(last_deadline, packets[i].deadline)
+    clock.count, clock.steps = (
+        len(packets),
+        link_steps(law, last_release, last_deadline, len(packets)),
+    )
+    if clock.steps >= len(links.totals) // len(links.clocks):
+        return False
+    draw_link(law, seed, last_release, len(packets), totals_of(links, k))
     return True
 
 
@@ -241,7 +285,7 @@ def _report(
     if queue.state.pending > 0:
         observe_context(queue, config.layout, shield, env, state.forecasts, out)
     output.counts[HIDDEN, k] = queue.state.pending - rows_shown(queue, config.layout)
-    output.counts[TIME, k] = queue.state.time
+    output.counts[TIME, k] = step_now(queue.links, queue)
     has_ended = state.episodes[k].status == ENDED
     write_outcome(output, k, has_ended, value_sent(queue.state), queue.state.optimum)
     if config.hindsight:
@@ -262,17 +306,32 @@ def observe_context(
 ) -> None:
     if layout.timing:
         write_timing(queue, env.statistics, layout, out)
-    if not (layout.room or layout.history or layout.forecast):
+    if not (layout.room or layout.history or layout.forecast or layout.link_history):
         return
-    now, top = queue.state.time, queue.packets[queue.state.heaviest].value
+    now, top = step_now(queue.links, queue), queue.packets[queue.state.heaviest].value
     if layout.room:
         in_hand = room(queue, shield, env.shield)
         out[layout.room_at] = 0.5 + (0.5 if in_hand > 0 else -0.5) * squash(abs(in_hand), top)
     past = out[layout.history_at : layout.history_at + len(STEP_COLUMNS) * layout.history]
-    write_steps(queue.packets, queue.state.released - 1, now, -1, top, past)
+    _observe_past(queue.links, queue, layout, past, out)
     first = env.source.forecast_first
     forecast = forecasts[first : first + env.source.forecast_count]
-    write_steps(forecast, first_after(forecast, now), now + 1, 1, top, out[layout.forecast_at :])
+    ahead = out[layout.forecast_at : layout.link_at]
+    write_steps(forecast, first_after(forecast, now), now + 1, 1, top, ahead)
+
+
+@helper
+def _observe_past(
+    links: Links | None, queue: Queue, layout: Record, past: Array, out: Array
+) -> None:
+    state, now = queue.state, step_now(links, queue)
+    packets, released = queue.packets, state.released
+    if links is not None:
+        packets = links.given[state.first : state.first + links.clocks[queue.run].count]
+        released = first_after(packets, now)
+        if layout.link_history:
+            write_link(links, queue, layout, out)
+    write_steps(packets, released - 1, now, -1, queue.packets[state.heaviest].value, past)
 
 
 @helper
@@ -297,7 +356,8 @@ def catch_up(state: EnvState, work: Workspace, written: Array, bounds: Array, wh
         env = state.envs[k]
         now = extend(env.queue, state.packets, own)
         closed, env.queue.count = env.queue.count, len(own)
-        queue = queue_of(env.queue, state.packets, state.lists, env.queue.first, work.overflow)
+        first = env.queue.first
+        queue = queue_of(env.queue, state.packets, state.lists, first, work.overflow, None, 0)
         if state.episodes[k].status == LOADED:
             _start(queue, config, env, state.episodes[k])
         list_on_release(queue)
@@ -311,14 +371,18 @@ def catch_up(state: EnvState, work: Workspace, written: Array, bounds: Array, wh
 @kernel
 def list_later_packets(state: EnvState, work: Workspace) -> None:
     own = state.envs[0].queue
-    list_on_release(queue_of(own, state.packets, state.lists, own.first, work.overflow))
+    list_on_release(queue_of(own, state.packets, state.lists, own.first, work.overflow, None, 0))
 
 
 @kernel
-def retrace(state: EnvState, work: Workspace, k: int, past: Array, now: int) -> None:
-    """Begin a LOADED episode, and bring it to step `now` by sending what `past` has marked."""
+def retrace(
+    links: Links | None, state: EnvState, work: Workspace, k: int, past: Array, now: int
+) -> None:
+    """Begin a LOADED episode, and bring it to slot `now` by sending what `past` has marked."""
     config, env = state.config[0], state.envs[k]
-    queue = queue_of(env.queue, state.packets, state.lists, env.queue.first, work.overflow)
+    queue = queue_of(
+        env.queue, state.packets, state.lists, env.queue.first, work.overflow, links, k
+    )
     _start(queue, config, env, state.episodes[k])
     while advance(queue):
         look(queue, config.layout, work.shield, env, k, state.legal[k])

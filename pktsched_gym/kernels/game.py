@@ -23,7 +23,7 @@ from pktsched_gym.kernels.rng import State, below, child_seed
 ROW_COLUMNS = ("pending", "sent", "lost", "time_left", "level", "optimal", "doomed")
 TOTAL_COLUMNS = ("budget", "time", "arrived", "value_sent", "value_lost", "optimum", "share")
 
-GAME_LIMITS = record_type(max_packets="i8", max_slack="i8")
+GAME_LIMITS = record_type(max_packets="i8", max_slack="i8", slots="i8")  # in a step
 TARGET = record_type(samples="i8", is_randomized="?")
 GAME = record_type(
     first="i8",  # where its packets begin
@@ -98,13 +98,18 @@ def _is_pending(p: Record, now: int, is_randomized: bool) -> bool:
 
 
 @helper
-def _has_pending(packets: Array, now: int, is_randomized: bool) -> bool:
+def _has_pending(packets: Array, now: int, is_randomized: bool, slots: int) -> bool:
     """For a randomised target: whether its buffer could hold a packet, whatever its coins were."""
-    drained, found = 0, False
+    backlog, before, found, slots = 0, 0, False, min(slots, len(packets))
     for p in packets:
-        drained = max(drained, p.release) + 1
+        backlog, before = _drained(backlog, p.release - before, slots) + 1, p.release
         found |= _is_pending(p, now, is_randomized)
-    return found and (drained > now or not is_randomized)
+    return found and (_drained(backlog, now - before, slots) > 0 or not is_randomized)
+
+
+@helper
+def _drained(backlog: int, steps: int, slots: int) -> int:
+    return max(backlog - min(steps, backlog) * slots, 0)
 
 
 @fixed_kernel
@@ -141,7 +146,9 @@ def _move(state: Games, game: Record, action: int) -> bool:
     advance, stop = state.legal.shape[1] - 2, state.legal.shape[1] - 1
     if action == advance or game.is_invalid:
         is_randomized = state.pool[game.target].is_randomized
-        goes_on = _has_pending(state.packets[game.first : end], game.time, is_randomized)
+        goes_on = _has_pending(
+            state.packets[game.first : end], game.time, is_randomized, limits.slots
+        )
         game.time += 1
         return bool(goes_on and game.time <= game.last_step)
     if action == stop:

@@ -23,7 +23,13 @@ others. Such a *far* packet is settled at once and takes no step, or no step wou
 """
 
 from pktsched_gym.kernels.jit import helper, routine
-from pktsched_gym.kernels.queue import add_exactly, binding_deadline, insert_by_weight, unchecked
+from pktsched_gym.kernels.queue import (
+    add_exactly,
+    binding_deadline,
+    insert_by_weight,
+    true_deadline,
+    unchecked,
+)
 from pktsched_gym.kernels.records import Array, Queue
 from pktsched_gym.kernels.taken_steps import barred_if, free_steps, take_step
 
@@ -106,8 +112,8 @@ def regret(queue: Queue, sent: int) -> float:
     next_step, reach, far, best = state.time + 1, state.reach, state.far, 0.0
     for k in range(size):
         i = queue.by_weight[k]
-        p = packets[i]
-        latest = (min(p.deadline, reach) if p.deadline < far else p.deadline) - next_step
+        p, deadline = packets[i], true_deadline(queue.links, queue, i)
+        latest = (min(deadline, reach) if deadline < far else deadline) - next_step
         with_it, fits = take_step(with_it, all_overflow, size, latest)
         latest = barred_if(i == sent, latest)
         without_it, fits_without = take_step(without_it, rest_overflow, size, latest)

@@ -59,14 +59,17 @@ def fixed_kernel(function: Function) -> Function:
 
 
 def pruned_kernel(function: Function) -> Function:
-    """A fixed kernel whose first argument can be None.
+    """A fixed kernel whose first two arguments can each be None.
 
-    numba then leaves out the branches that need it, which spares most users their compilation.
+    numba then leaves out the branches that need them, which spares most users their compilation.
     """
-    plain, whole = fixed_kernel(function), fixed_kernel(function)
+    checked: Any = kernel(function)
+    entries = [None if IS_COMPILING else checked] * 4
 
-    def call(first: Any, *arguments: Any) -> Any:
-        return (plain if first is None else whole)(first, *arguments)
+    def call(*arguments: Any) -> Any:
+        k = 2 * (arguments[0] is None) + (arguments[1] is None)
+        entry = entries[k] = entries[k] or checked.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
 
     return cast(Function, functools.update_wrapper(call, function))
 

@@ -1,7 +1,8 @@
 """What a learned scheduler sees. docs/scheduler-env.md tabulates the columns."""
 
 from pktsched_gym.kernels.jit import helper, routine
-from pktsched_gym.kernels.queue import is_earlier
+from pktsched_gym.kernels.link import Links, capacity_of
+from pktsched_gym.kernels.queue import deadline_step, is_earlier, release_step, step_now, totals_of
 from pktsched_gym.kernels.records import Array, Queue, Record, record_type
 from pktsched_gym.kernels.rng import below
 
@@ -45,6 +46,8 @@ LAYOUT = record_type(
     room_at="i8",
     history_at="i8",
     forecast_at="i8",
+    link_history="i8",
+    link_at="i8",
 )
 
 STATISTICS = record_type(
@@ -79,7 +82,10 @@ def forget_arrivals(past: Record) -> None:
 
 @helper
 def note_decision(queue: Queue, past: Record) -> None:
-    past.last_time, past.last_top = queue.state.time, queue.packets[queue.state.heaviest].value
+    past.last_time, past.last_top = (
+        step_now(queue.links, queue),
+        queue.packets[queue.state.heaviest].value,
+    )
 
 
 @helper
@@ -177,12 +183,26 @@ def write_buffer(queue: Queue, past: Record, layout: Record, out: Array) -> None
 
 @helper
 def write_timing(queue: Queue, past: Record, layout: Record, out: Array) -> None:
-    now, top = queue.state.time, queue.packets[queue.state.heaviest].value
+    now, top = step_now(queue.links, queue), queue.packets[queue.state.heaviest].value
     for k in range(rows_shown(queue, layout)):
-        age = now - queue.packets[queue.order[k]].release
+        age = now - release_step(queue.links, queue, queue.order[k])
         out[(k + 1) * layout.width - 1] = squash(age, STEP_SCALE)
     out[layout.timing_at] = squash(now - past.last_time, STEP_SCALE)
     out[layout.timing_at + 1] = squash(top, past.last_top) if past.last_time else 0.5
+
+
+@helper
+def write_link(links: Links, queue: Queue, layout: Record, out: Array) -> None:
+    """Each row's steps left, which stand before its age; the slots left; the last capacities."""
+    outlook, totals = links.clocks[queue.run].outlook, totals_of(links, queue.run)
+    for k in range(rows_shown(queue, layout)):
+        steps_left = deadline_step(links, queue, queue.order[k]) - outlook.step
+        out[(k + 1) * layout.width - 1 - layout.timing] = squash(steps_left, STEP_SCALE)
+    out[layout.link_at] = squash(outlook.slots_left, STEP_SCALE)
+    for back in range(min(layout.link_history, outlook.step)):
+        out[layout.link_at + 1 + back] = squash(
+            capacity_of(totals, outlook.step - back), STEP_SCALE
+        )
 
 
 @routine

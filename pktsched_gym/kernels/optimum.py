@@ -32,8 +32,10 @@ def solve_small(
     state, is_complete = runs[0].queue, True
     for k in range(len(bounds)):
         state.first, state.count = bounds[k, 0], bounds[k, 1]
-        queue = queue_of(state, packets, lists, 0, overflow)
-        if is_crowded(queue.packets):
+        queue = queue_of(state, packets, lists, 0, overflow, None, 0)
+        if state.count == 0:  # a link has no slot for any
+            values[k] = 0.0
+        elif is_crowded(queue.packets):
             values[k], is_complete = NEEDS_TREE, False
         else:
             solve_backwards(queue)

@@ -21,7 +21,7 @@ EPISODE = record_type(
 # The rows of StepOutput's numbers, flags and counts.
 REWARD, FINAL_VALUE, FINAL_OPTIMUM, FINAL_SHARE, FINAL_RATIO = range(5)
 TERMINATED, INVALID = range(2)
-HIDDEN, TIME = range(2)
+HIDDEN, TIME, SLOTS_LEFT = range(3)
 POOL_INDEX = HIDDEN  # nothing is hidden from an adversary, so the row is free
 
 
@@ -31,7 +31,7 @@ class StepOutput(NamedTuple):
     observations: Array  # (envs, features) float32
     numbers: Array  # (5, envs) float64; the final ones are 0 until the end
     flags: Array  # (2, envs) bool
-    counts: Array  # (2, envs) int64
+    counts: Array  # (3, envs) int64
     regrets: Array  # (envs, actions) float64, or no columns
 
 
@@ -40,7 +40,7 @@ def new_output(envs: int, features: int, regrets: int = 0) -> StepOutput:
         np.empty((envs, features), np.float32),
         np.empty((5, envs)),
         np.empty((2, envs), bool),
-        np.empty((2, envs), np.int64),
+        np.empty((3, envs), np.int64),
         np.empty((envs, regrets)),
     )
 

@@ -3,15 +3,19 @@
 from typing import NamedTuple
 
 from pktsched_gym.kernels.jit import fixed_kernel, helper, kernel, pruned_kernel, routine
+from pktsched_gym.kernels.link import Links
 from pktsched_gym.kernels.optimum import NEEDS_TREE, is_crowded
 from pktsched_gym.kernels.queue import (
     FOR_EVER,
     NOTHING,
     advance_before,
+    deadline_step,
     list_on_release,
     queue_of,
+    release_step,
     rewind,
     send,
+    step_now,
     value_sent,
 )
 from pktsched_gym.kernels.records import SCRATCH, Array, Queue, Record
@@ -39,7 +43,7 @@ MAX_IDLE_STEPS = 100_000
 BAD_CHOICE, STALLED = -2.0, -3.0  # these stand for the value of a run that failed
 NO_SEND = -2  # for `step_by_hand`: only advance
 # A shelf's whole numbers. INDICES has each row's index in the buffer, and ROWS the reverse.
-RELEASES, DEADLINES, ARRIVALS, ROWS, INDICES = range(5)
+RELEASES, DEADLINES, ARRIVALS, ROWS, SLOTS, INDICES = range(6)
 
 
 class Runs(NamedTuple):
@@ -103,6 +107,7 @@ def _play_before(
 
 @pruned_kernel
 def play_small(
+    links: Links | None,
     shield: CompiledShield | None,
     rule: CompiledRule,
     memory: Runs,
@@ -115,9 +120,13 @@ def play_small(
     state, account, is_complete = memory.runs[0].queue, memory.runs[0].shield, True
     for k in range(len(bounds)):
         state.first, state.count, state.coins = bounds[k, 0], bounds[k, 1], seeds[k]
-        queue = queue_of(state, memory.packets, memory.lists, 0, memory.overflow)
+        queue = queue_of(state, memory.packets, memory.lists, 0, memory.overflow, links, k)
         _begin(queue, rule, account)
-        if can_use_tree and is_crowded(queue.packets):
+        if (
+            can_use_tree
+            and (links is None or links.clocks[k].is_exact)
+            and is_crowded(queue.packets)
+        ):
             values[k] = NEEDS_TREE
         else:
             values[k] = _play_before(queue, rule, shield, account, 0, FOR_EVER)
@@ -135,7 +144,7 @@ def play_crowded(
     """
     state, account, packets = memory.runs[0].queue, memory.runs[0].shield, memory.packets
     state.first, state.count = 0, len(packets)
-    queue = queue_of(state, packets, memory.lists, 0, memory.overflow)
+    queue = queue_of(state, packets, memory.lists, 0, memory.overflow, None, 0)
     _begin(queue, rule, account)
     expired = 0
     while tree.nodes[1].planned > 0 or state.released < state.count:
@@ -249,7 +258,8 @@ def play_growing(
                 elif memory.runs[live].queue.time + 1 >= now:  # no step has closed
                     continue
                 state, account = memory.runs[run].queue, memory.runs[run].shield
-                queue = queue_of(state, memory.packets, memory.lists, state.first, memory.overflow)
+                packets, lists = memory.packets, memory.lists
+                queue = queue_of(state, packets, lists, state.first, memory.overflow, None, 0)
                 list_on_release(queue)
                 values[k, sample] = _play_before(queue, rule, shield, account, run, step)
                 if values[k, sample] < 0:
@@ -261,14 +271,17 @@ def play_growing(
 
 
 @kernel
-def ask_rule(rule: CompiledRule, memory: Runs) -> int:
+def ask_rule(links: Links | None, rule: CompiledRule, memory: Runs) -> int:
     """A compiled rule's row for a buffer that something else runs."""
-    queue = queue_of(memory.runs[0].queue, memory.packets, memory.lists, 0, memory.overflow)
+    queue = queue_of(
+        memory.runs[0].queue, memory.packets, memory.lists, 0, memory.overflow, links, 0
+    )
     return _choose(queue, rule, 0)
 
 
-@fixed_kernel
+@pruned_kernel
 def step_by_hand(
+    links: Links | None,
     shield: CompiledShield,
     memory: Runs,
     row: int,
@@ -283,7 +296,7 @@ def step_by_hand(
     how many of them are planned; and that step. They go on the shelf from column `at`.
     """
     run, i = memory.runs[0], NOTHING
-    queue = queue_of(run.queue, memory.packets, memory.lists, 0, memory.overflow)
+    queue = queue_of(run.queue, memory.packets, memory.lists, 0, memory.overflow, links, 0)
     if row == NO_SEND:
         list_on_release(queue)
     else:
@@ -291,7 +304,7 @@ def step_by_hand(
     pending = run.queue.pending if advance_before(queue, stop) else 0
     if pending and len(values):
         _shelve(queue, columns, values, at)
-    return i, pending, run.queue.planned, run.queue.time
+    return i, pending, run.queue.planned, step_now(links, queue)
 
 
 @helper
@@ -303,8 +316,11 @@ def _shelve(queue: Queue, columns: Array, values: Array, at: int) -> None:
         arrivals[k] = queue.by_deadline[k]
     _sort(arrivals[:pending])
     for index in range(pending):
-        p, row = queue.packets[arrivals[index]], row_of[arrivals[index]]
-        columns[RELEASES, at + index], columns[DEADLINES, at + index] = p.release, p.deadline
+        i = arrivals[index]
+        p, row = queue.packets[i], row_of[i]
+        columns[RELEASES, at + index] = release_step(queue.links, queue, i)
+        columns[DEADLINES, at + index] = deadline_step(queue.links, queue, i)
+        columns[SLOTS, at + index] = p.deadline - queue.state.time + 1
         values[at + index], columns[ROWS, at + index] = p.value, row
         columns[INDICES, at + row] = index
 

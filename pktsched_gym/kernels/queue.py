@@ -1,8 +1,11 @@
 """The incremental core: `release`, `send` and `advance`. Every run is made of these three."""
 
+from typing import Any
+
 import numpy as np
 
 from pktsched_gym.kernels.jit import helper, view_maker
+from pktsched_gym.kernels.link import Links, begin_step, last_slot, slots_up_to
 from pktsched_gym.kernels.records import (
     BY_DEADLINE,
     BY_WEIGHT,
@@ -20,7 +23,9 @@ FOR_EVER = 2**63 - 1  # a step after every deadline
 
 
 @view_maker
-def queue_of(state: Record, packets: Array, lists: Array, at: int, overflow: Array) -> Queue:
+def queue_of(
+    state: Record, packets: Array, lists: Array, at: int, overflow: Array, links: Any, run: int
+) -> Queue:
     """A run's view of the shared arrays. Its lists begin at index `at`."""
     return Queue(
         state,
@@ -32,7 +37,15 @@ def queue_of(state: Record, packets: Array, lists: Array, at: int, overflow: Arr
         lists[SCRATCH][at:],
         overflow[0],
         overflow[1],
+        links,
+        run,
     )
+
+
+@view_maker
+def totals_of(links: Links, run: int) -> Array:
+    clock = links.clocks[run]
+    return links.totals[clock.first : clock.first + clock.steps + 1]
 
 
 @helper
@@ -67,7 +80,7 @@ def send(queue: Queue, i: int) -> float:
 @helper
 def advance(queue: Queue) -> bool:
     """Move to the next step with a pending packet, and plan it. False when there is none."""
-    state = queue.state
+    state, is_skipping = queue.state, False
     state.time += 1
     while True:
         before = state.released
@@ -75,10 +88,67 @@ def advance(queue: Queue) -> bool:
             release(queue)
         state.arrived = state.released - before
         _list_by_weight(queue)
+        _follow_link(queue.links, queue, is_skipping)
         update_plan(queue)
         if state.pending > 0 or state.released == state.count:
             return bool(state.pending > 0)
-        state.time = queue.packets[state.released].release
+        state.time, is_skipping = queue.packets[state.released].release, True
+
+
+@helper
+def _follow_link(links: Links | None, queue: Queue, is_skipping: bool) -> None:
+    """Enter the run's slot. In a new step, the pending packets get their deadlines anew."""
+    if links is None:
+        return
+    state, packets, outlook = queue.state, queue.packets, links.clocks[queue.run].outlook
+    totals, dates = totals_of(links, queue.run), links.dates[queue.state.first :]
+    outlook.slots_left -= 1
+    if is_skipping:
+        outlook.step, outlook.slots_left = dates[state.released - 1].release - 1, 0
+    if outlook.slots_left > 0:
+        return
+    begin_step(totals, outlook, links.sight)
+    for k in range(state.pending):
+        i = queue.by_deadline[k]
+        due = dates[i].deadline
+        count = (
+            slots_up_to(totals, outlook, due) if due >= outlook.step and outlook.slots_left else 0
+        )
+        packets[i].deadline = last_slot(state.time, count, due)
+        insert_by_deadline(packets, queue.by_deadline, k, i)
+    for k in range(1, state.listed):  # equal values go by deadline
+        if packets[queue.by_weight[k]].value == packets[queue.by_weight[k - 1]].value:
+            insert_by_weight(packets, queue.by_weight, k, queue.by_weight[k])
+
+
+@helper
+def step_now(links: Links | None, queue: Queue) -> int:
+    """This and the next three read what a run in slots keeps aside."""
+    if links is None:
+        return int(queue.state.time)
+    return int(links.clocks[queue.run].outlook.step)
+
+
+@helper
+def release_step(links: Links | None, queue: Queue, i: int) -> int:
+    if links is None:
+        return int(queue.packets[i].release)
+    return int(links.dates[queue.state.first + i].release)
+
+
+@helper
+def deadline_step(links: Links | None, queue: Queue, i: int) -> int:
+    if links is None:
+        return int(queue.packets[i].deadline)
+    return int(links.dates[queue.state.first + i].deadline)
+
+
+@helper
+def true_deadline(links: Links | None, queue: Queue, i: int) -> int:
+    """In slots. It is for hindsight alone."""
+    if links is None:
+        return int(queue.packets[i].deadline)
+    return int(links.dates[unchecked(queue.state.first + i)].last_slot)
 
 
 @helper

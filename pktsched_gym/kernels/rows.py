@@ -3,9 +3,10 @@
 from typing import Any
 
 from pktsched_gym.kernels.jit import helper, view_maker
+from pktsched_gym.kernels.link import OUTLOOK
 from pktsched_gym.kernels.queue import NOTHING
-from pktsched_gym.kernels.records import Array
-from pktsched_gym.kernels.rule import ROW, view
+from pktsched_gym.kernels.records import Array, Record
+from pktsched_gym.kernels.rule import OUTLOOK_AT, ROW, view
 
 Pointer = Any
 
@@ -14,6 +15,12 @@ Pointer = Any
 def rows_of(buffer: Pointer, count: int) -> Array:
     rows: Array = view(buffer, 0, count, ROW)
     return rows
+
+
+@helper
+def outlook_in(memory: Pointer) -> Record:
+    """Without a link it is all 0."""
+    return view(memory, OUTLOOK_AT, 1, OUTLOOK)[0]
 
 
 @helper

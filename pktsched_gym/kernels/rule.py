@@ -5,6 +5,8 @@
 `buffer` points at `pending` ROWs: the plan first, then the rest, each in canonical order.
 `parameters` are the scheduler's own numbers. `memory` lasts for one instance of at most
 `capacity` packets, and its first HEADER - 1 words start at 0. `coin` is uniform on [0, 1).
+
+On a link, times are in slots, and the OUTLOOK is in the memory's header from OUTLOOK_AT on.
 """
 
 import functools
@@ -17,10 +19,12 @@ from numba import types
 from numba.extending import intrinsic
 
 from pktsched_gym.kernels.jit import IS_COMPILING, Function, c_function, helper
+from pktsched_gym.kernels.link import OUTLOOK, Links, has_moved
+from pktsched_gym.kernels.queue import totals_of
 from pktsched_gym.kernels.records import Array, Queue, record_type
 
 ROW = record_type(release="i8", deadline="i8", value="f8", id="i8")
-HEADER = 64
+HEADER, OUTLOOK_AT = 64, 59
 
 _NUMBERS = types.CPointer(types.float64)
 _WORDS = types.CPointer(types.int64)
@@ -95,6 +99,7 @@ def ask(queue: Queue, rule: CompiledRule, run: int, coin: float, is_fresh: bool)
         p, row = queue.packets[i], rule.rows[k]
         row.release = state.time if is_fresh else p.release
         row.deadline, row.value, row.id = p.deadline, p.value, i
+    _tell_outlook(queue.links, queue.run, rule.memory[run])
     chosen: int = call_rule(
         rule.address,
         rule.rows,
@@ -107,6 +112,14 @@ def ask(queue: Queue, rule: CompiledRule, run: int, coin: float, is_fresh: bool)
         coin,
     )
     return chosen
+
+
+@helper
+def _tell_outlook(links: Links | None, run: int, memory: Array) -> None:
+    if links is not None:
+        told, outlook = memory[OUTLOOK_AT : HEADER - 1].view(OUTLOOK), links.clocks[run].outlook
+        told[0] = outlook
+        told[0].has_moved = has_moved(totals_of(links, run), outlook)
 
 
 def _call_rule(

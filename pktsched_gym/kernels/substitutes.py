@@ -10,7 +10,7 @@ import numpy as np
 from pktsched_gym.kernels.jit import helper, routine
 from pktsched_gym.kernels.queue import NOTHING, insert_by_deadline, insert_by_weight, update_plan
 from pktsched_gym.kernels.records import PACKET, QUEUE, Array, Queue
-from pktsched_gym.kernels.rows import Pointer, outweighs, rows_of
+from pktsched_gym.kernels.rows import Pointer, outlook_in, outweighs, rows_of
 from pktsched_gym.kernels.rule import HEADER, ROW, has_exact_form, view
 
 _PACKET_WORDS, _ROW_WORDS = PACKET.itemsize // 8, ROW.itemsize // 8
@@ -128,13 +128,18 @@ def plan_m(
     by_deadline = view(memory, at + capacity, capacity, np.uint32)
     order = view(memory, at + 2 * capacity, capacity, np.uint32)
     overflow = view(memory, at + 3 * capacity, capacity, np.uint64)
-    queue = Queue(state, packets, by_weight, by_deadline, order, order, order, overflow, overflow)
+    queue = Queue(
+        state, packets, by_weight, by_deadline, order, order, order, overflow, overflow, None, 0
+    )
+    is_fresh = outlook_in(memory).has_moved
+    if is_fresh:  # its own deadlines are stale, so it starts anew
+        state.listed = state.pending = 0
     while state.pending > 0 and state.time + 1 < time:  # skipped steps still use up virtual packets
         state.time += 1
         _private_step(queue, scratch, parameters[0])
     state.time = time
     for row in rows:
-        if row.release == time:
+        if row.release == time or is_fresh:
             new = packets[row.id]
             new.release, new.deadline, new.value, new.sent = time, row.deadline, row.value, 0
             insert_by_weight(packets, queue.by_weight, state.pending, row.id)

@@ -1,13 +1,23 @@
 """Many instances in the form that kernels take, and their offline optimum."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from pktsched_gym.kernels.link import CLOCK, DATES, KNOWN, Links, lay_out_all, mark_steps
 from pktsched_gym.kernels.optimum import NEEDS_TREE, send_optimal, solve_crowded, solve_small
 from pktsched_gym.kernels.records import PACKET, RUN, new_lists, new_overflow
 from pktsched_gym.kernels.tree import new_tree
-from pktsched_gym.model.instance import Instance, Schedule, checked_instance, no_packets, read_only
+from pktsched_gym.model.capacity import NO_LINK, is_constant
+from pktsched_gym.model.instance import (
+    Instance,
+    Schedule,
+    changed,
+    checked_instance,
+    no_packets,
+    read_only,
+)
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import at_most
 from pktsched_gym.support.limits import MAX_CROWD, MAX_WORK
@@ -16,13 +26,16 @@ from pktsched_gym.support.limits import MAX_CROWD, MAX_WORK
 class InstanceBatch:
     """Instances end to end, each in arrival order. Runs write their marks into `packets`."""
 
-    def __init__(self, packets: Array, bounds: Array, capacity: int) -> None:
+    def __init__(
+        self, packets: Array, bounds: Array, capacity: int, link: Array | None = None
+    ) -> None:
         self.packets = packets
         self.bounds = bounds  # (instances, 2) int64: the first packet, and the count
         self.capacity = capacity  # at least the largest count
         self.ids: Array | None = None  # each packet's index in its instance, if that differs
         self.scratch = np.zeros(1, RUN), new_lists(capacity), new_overflow(capacity)
         self.given: Sequence[Instance] | None = None  # with their forecasts and origins
+        self.links = None if link is None else [link]  # each instance's capacities, or all theirs
 
     @classmethod
     def of(cls, instances: Sequence[Instance]) -> "InstanceBatch":
@@ -30,6 +43,8 @@ class InstanceBatch:
         bounds = np.column_stack([np.cumsum(counts) - counts, counts]).astype(np.int64)
         batch = cls(np.zeros(counts.sum(), PACKET), bounds, int(counts.max()))
         batch.given = instances
+        if any(instance.capacity is not None for instance in instances):
+            batch.links = [NO_LINK if x.capacity is None else x.capacity for x in instances]
         for (first, count), instance in zip(bounds, instances, strict=True):
             ids = write_packets(instance, batch.packets[first : first + count])
             if ids is not None:
@@ -42,10 +57,20 @@ class InstanceBatch:
         return len(self.bounds)
 
     def select(self, bounds: Array) -> "InstanceBatch":
-        """Other instances over the same memory."""
+        """Other instances over the same memory. They must share their link."""
         other = object.__new__(InstanceBatch)
         other.__dict__.update(self.__dict__, bounds=bounds, given=None)
         return other
+
+    def only(self, k: int) -> "InstanceBatch":
+        """One of the instances, over the same memory."""
+        other = self.select(self.bounds[k : k + 1])
+        other.given = self.given and self.given[k : k + 1]
+        other.links = self.links and [self.links[k % len(self.links)]]
+        return other
+
+    def link_of(self, k: int) -> Array | None:
+        return self.links[k % len(self.links)] if self.links else None
 
     def repeated(self, times: int) -> "InstanceBatch":
         """Copies of each instance, so that runs side by side do not share their marks."""
@@ -56,6 +81,8 @@ class InstanceBatch:
         other.packets = self.packets.take(source)
         other.ids = None if self.ids is None else self.ids[source]
         other.given = self.given and [each for each in self.given for _ in range(times)]
+        if self.links and len(self.links) > 1:
+            other.links = [each for each in self.links for _ in range(times)]
         return other
 
     def packets_of(self, k: int) -> Array:
@@ -72,7 +99,9 @@ class InstanceBatch:
         return packets if self.ids is None else packets[np.argsort(self.ids_of(k))]
 
     def instance(self, k: int) -> Instance:
-        return self.given[k] if self.given else instance_of(self.given_order(k))
+        if self.given:
+            return self.given[k]
+        return instance_of(self.given_order(k), self.link_of(k))
 
     def forecast(self, k: int) -> Instance:
         return (self.given[k].forecast if self.given else None) or no_packets()
@@ -82,6 +111,11 @@ class InstanceBatch:
 
     def solve(self) -> Array:
         """The optimum of each instance. Marks the packets that it sends as `optimal`."""
+        if self.links:
+            slotted = self.in_slots(KNOWN)
+            values = slotted.batch.solve()
+            slotted.mark_steps()
+            return values
         values = np.empty(len(self))
         if not solve_small(self.packets, self.bounds, *self.scratch, values):
             for k in np.flatnonzero(values == NEEDS_TREE):
@@ -89,10 +123,65 @@ class InstanceBatch:
                 values[k] = solve_crowded(packets, new_tree(packets))
         return values
 
+    def in_slots(self, sight: int) -> "Slotted":
+        """The instances as runs take them. Without a link they stay as they are."""
+        if not self.links:
+            return Slotted(self, None)
+        links, other = (
+            new_links(self.links, self.packets, len(self), sight),
+            self.select(self.bounds.copy()),
+        )
+        other.packets, other.links, other.ids = np.zeros(len(self.packets), PACKET), None, None
+        links.clocks["count"] = self.bounds[:, 1]
+        lay_out_all(links, other.bounds, other.packets)
+        return Slotted(other, links)
+
     def check_buffers(self) -> None:
         """Refuse buffers too large for a scheduler that reads all of them in every step."""
-        for k in range(len(self) if self.capacity > MAX_CROWD else 0):
-            check_pending(self.packets_of(k)["release"], self.packets_of(k)["deadline"])
+        if self.capacity > MAX_CROWD:
+            batch = self.in_slots(KNOWN).batch if self.links else self
+            for k in np.flatnonzero(batch.bounds[:, 1]).tolist():
+                check_pending(batch.packets_of(k)["release"], batch.packets_of(k)["deadline"])
+
+
+class Slotted(NamedTuple):
+    """A batch in slots, without the packets that no slot can take."""
+
+    batch: InstanceBatch
+    links: Links | None
+
+    def mark_steps(self) -> None:
+        """Bring a run's marks back to the batch that this came from."""
+        if self.links is not None:
+            mark_steps(self.links, self.batch.bounds, self.batch.packets, 0)
+
+    def sources(self) -> Array:
+        """For a batch of one: each packet's place among those that were given."""
+        first, count = self.batch.bounds[0]
+        return (
+            np.arange(count) if self.links is None else self.links.dates["source"][first:][:count]
+        )
+
+
+def new_links(capacities: list[Array], given: Array, runs: int, sight: int) -> Links:
+    """For runs with a link each, or all with the same."""
+    steps, clocks = np.array(list(map(len, capacities))), np.zeros(runs, CLOCK)
+    clocks["steps"], clocks["first"] = steps, np.cumsum(steps + 1) - steps - 1
+    clocks["is_exact"] = sight == KNOWN or list(map(is_constant, capacities))
+    totals = np.zeros(steps.sum() + len(steps), np.int64)
+    for first, capacity in zip(clocks["first"].tolist(), capacities, strict=False):
+        capacity.cumsum(out=totals[first + 1 : first + 1 + len(capacity)])
+    return Links(sight, clocks, totals, given, np.empty(len(given), DATES))
+
+
+def slots_of(instance: Instance) -> Array:
+    """Its packets in arrival order and in slots, without those that no slot can take."""
+    return InstanceBatch.of([instance]).in_slots(KNOWN).batch.packets_of(0)
+
+
+def has_slot(instance: Instance) -> bool:
+    """Whether its optimum is above 0."""
+    return instance.capacity is None or bool(instance.capacity.all()) or len(slots_of(instance)) > 0
 
 
 def buffer_work(release: Array, deadline: Array) -> float:
@@ -103,6 +192,13 @@ def buffer_work(release: Array, deadline: Array) -> float:
     backlog = np.sort(release) - np.arange(len(release))
     waits = np.maximum.accumulate(backlog) - backlog, deadline - release
     return float(min(each.sum(dtype=float) for each in waits)) + len(release)
+
+
+def work_of(instance: Instance) -> float:
+    """`buffer_work`, in slots."""
+    if instance.capacity is None:
+        return buffer_work(instance.release, instance.deadline)
+    return buffer_work((packets := slots_of(instance))["release"], packets["deadline"])
 
 
 def check_pending(release: Array, deadline: Array) -> None:
@@ -120,9 +216,8 @@ def check_hindsight(instance: Instance) -> None:
 
     A step costs a pass over the pending packets, and over the later ones that those can reach.
     """
-    if len(instance) > MAX_CROWD:
-        order = np.argsort(instance.release, kind="stable")
-        release, deadline = instance.release[order], instance.deadline[order]
+    if len(instance) > MAX_CROWD and len(packets := slots_of(instance)):
+        release, deadline = packets["release"], packets["deadline"]
         check_pending(release, deadline)
         reach = np.maximum.accumulate(deadline * (deadline < release[-1] + len(release)))
         ahead = (release.searchsorted(reach, "right") - np.arange(len(release))).clip(min=0)
@@ -141,8 +236,9 @@ def write_packets(instance: Instance, packets: Array) -> Array | None:
     return ids
 
 
-def instance_of(packets: Array) -> Instance:
-    return Instance(packets["release"], packets["deadline"], packets["value"])
+def instance_of(packets: Array, link: Array | None = None) -> Instance:
+    instance = Instance(packets["release"], packets["deadline"], packets["value"])
+    return instance if link is None else changed(instance, capacity=link)
 
 
 def offline_optimum(instance: Instance) -> Schedule:
@@ -159,6 +255,8 @@ def offline_optimum(instance: Instance) -> Schedule:
         5.0
     """
     batch = InstanceBatch.of([checked_instance(instance)])
-    value = batch.solve()[0]
-    send_optimal(batch.packets, batch.scratch[1][0], False)
+    slotted = batch.in_slots(KNOWN)
+    value = slotted.batch.solve()[0]
+    send_optimal(slotted.batch.packets_of(0), batch.scratch[1][0], False)
+    slotted.mark_steps()
     return batch.schedule(0, value)

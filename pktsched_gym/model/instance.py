@@ -13,10 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pktsched_gym.model.capacity import NO_LINK, checked_capacity, is_constant, shortest
+from pktsched_gym.support.arrays import read_only as read_only
 from pktsched_gym.support.checks import shown
 from pktsched_gym.support.errors import EmptyInstanceError, PacketError, PktSchedError
 from pktsched_gym.support.limits import MAX_PACKETS, MAX_TIME, MAX_TOTAL_VALUE, MIN_VALUE
 from pktsched_gym.support.notebooks import html_table
+from pktsched_gym.support.options import named
 
 _SHOWN_PACKETS = 40
 
@@ -35,14 +38,16 @@ class Instance:
     """Packets, as read-only arrays in the given order.
 
     A packet may be sent in any step from its release to its deadline, both included. Packets of
-    the same step arrive in the given order. Two instances are equal if their packets are.
+    the same step arrive in the given order. Instances are equal if their packets and links are.
 
     Args:
         release: Each packet's first step, from 1.
         deadline: Each packet's last step.
         value: Each packet's value. `verify` keeps every digit of integers, decimals and
             fractions; everything else runs on the nearest floats.
-        forecast: A predicted instance, which schedulers may read.
+        forecast: Predicted packets, which schedulers may read.
+        capacity: A link: how many packets each step can send. It is one number, or a list for
+            steps 1, 2, 3 and on, whose last entry holds from then on. Without it each sends one.
 
     Example:
         >>> Instance(release=[1, 1], deadline=[1, 2], value=[1, 1.5]).rows()
@@ -53,6 +58,7 @@ class Instance:
     deadline: NDArray[np.int64] = _cut_on_demand("deadline")
     value: NDArray[np.float64] = _cut_on_demand("value")
     forecast: "Instance | None" = None
+    capacity: NDArray[np.int64] | None = None
     digits: NDArray[Any] | None = None  # the values as they were given, if floats lose digits
     origin: Any = None  # the traffic and the seed that it was drawn from, if they are known
 
@@ -62,6 +68,7 @@ class Instance:
         deadline: ArrayLike,
         value: ArrayLike,
         forecast: "Instance | None" = None,
+        capacity: ArrayLike | None = None,
     ) -> None:
         columns = [_column("release", release), _column("deadline", deadline)]
         columns.append(_column("value", value))
@@ -80,7 +87,9 @@ class Instance:
         if _loses_digits(columns[2], v):
             self.__dict__["digits"] = read_only(columns[2].astype(object))
         if forecast is not None:
-            self.__dict__["forecast"] = checked_instance(forecast, "forecast")
+            self.__dict__["forecast"] = _checked_forecast(forecast)
+        if capacity is not None:
+            self.__dict__["capacity"] = checked_capacity(capacity)
 
     @property
     def slack(self) -> NDArray[np.int64]:
@@ -94,20 +103,23 @@ class Instance:
     def take(self, which: Any) -> "Instance":
         """The packets that an index array, a mask or a slice selects."""
         values = self.value if self.digits is None else self.digits
-        return Instance(self.release[which], self.deadline[which], values[which], self.forecast)
+        taken = Instance(self.release[which], self.deadline[which], values[which], self.forecast)
+        return taken if self.capacity is None else changed(taken, capacity=self.capacity)
 
     def with_forecast(self, forecast: "Instance | None") -> "Instance":
         """The same packets with another forecast, or with none."""
-        return changed(
-            self, forecast=forecast if forecast is None else checked_instance(forecast, "forecast")
-        )
+        return changed(self, forecast=None if forecast is None else _checked_forecast(forecast))
+
+    def with_capacity(self, capacity: ArrayLike | None) -> "Instance":
+        """The same packets on another link, or on none."""
+        return changed(self, capacity=None if capacity is None else checked_capacity(capacity))
 
     def exact_values(self) -> list[Fraction]:
         """The values as they were given. A float counts as the decimal that it prints as."""
         return list(map(_exact, self.value.tolist() if self.digits is None else self.digits))
 
     def checksum(self) -> str:
-        """A SHA-256 of the packets."""
+        """A SHA-256 of the packets and the link."""
         return hashlib.sha256(self._bytes()).hexdigest()
 
     def identity(self) -> str:
@@ -134,24 +146,36 @@ class Instance:
     def __reduce__(self) -> tuple[Any, ...]:
         if not len(self):
             return no_packets, ()
-        return Instance, (self.release, self.deadline, self.value), self._extras() or None
+        link = () if self.capacity is None else (None, self.capacity)
+        return Instance, (self.release, self.deadline, self.value, *link), self._extras() or None
 
     def __repr__(self) -> str:
-        if len(self) > 12:
-            return f"<Instance of {len(self):,} packets>"
-        return f"Instance({self.release.tolist()}, {self.deadline.tolist()}, {self.value.tolist()})"
+        if len(self) > 12 or np.size(self.capacity) > 12:  # type: ignore[arg-type]
+            return f"<Instance of {len(self):,} packets{self._on_link()}>"
+        link = "" if self.capacity is None else f", capacity={self.capacity.tolist()}"
+        columns = self.release.tolist(), self.deadline.tolist(), self.value.tolist()
+        return f"Instance({', '.join(map(str, columns))}{link})"
 
     def _repr_html_(self) -> str:
         columns = (x[:_SHOWN_PACKETS].tolist() for x in (self.release, self.deadline, self.value))
-        note = f"{min(len(self), _SHOWN_PACKETS)} of {len(self):,} packets are shown."
+        note = (
+            f"{min(len(self), _SHOWN_PACKETS)} of {len(self):,} packets{self._on_link()} are shown."
+        )
         return html_table(("release", "deadline", "value"), zip(*columns, strict=True), note)
 
+    def _on_link(self) -> str:
+        return "" if self.capacity is None else " on a link"
+
     def _extras(self) -> dict[str, Any]:
-        plain = "release", "deadline", "value", "_source"
+        plain = "release", "deadline", "value", "capacity", "_source"
         return {key: x for key, x in vars(self).items() if key not in plain and x is not None}
 
     def _bytes(self) -> bytes:
-        return self.release.tobytes() + self.deadline.tobytes() + self.value.tobytes()
+        packets = self.release.tobytes() + self.deadline.tobytes() + self.value.tobytes()
+        if self.capacity is None:
+            return packets
+        # An odd length, which no packets alone have, and the count that says where they end.
+        return b"L" + np.int64(len(self)).tobytes() + packets + shortest(self.capacity).tobytes()
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,10 +196,10 @@ class Schedule:
     send_time: NDArray[np.int64]
 
 
-def from_rows(rows: Iterable[Sequence[Any]]) -> Instance:
+def from_rows(rows: Iterable[Sequence[Any]], capacity: ArrayLike | None = None) -> Instance:
     """From packets as (release, deadline, value)."""
     release, deadline, value = zip(*rows, strict=True)
-    return Instance(release, deadline, value)
+    return Instance(release, deadline, value, capacity=capacity)
 
 
 def changed(instance: Instance, **attributes: Any) -> Instance:
@@ -185,12 +209,25 @@ def changed(instance: Instance, **attributes: Any) -> Instance:
     return other
 
 
-def cut_instances(packets: NDArray[Any], counts: list[int]) -> list[Instance | None]:
+def on_link(instance: Instance, link: NDArray[np.int64] | None, what: str) -> Instance:
+    """For an attack, whose instances all have one link."""
+    own = instance.capacity
+    if own is not None and not np.array_equal(
+        shortest(own), shortest(NO_LINK if link is None else link)
+    ):
+        remedy = f"pass {named('link', int(own[0]))}" if is_constant(own) else "it must be constant"
+        raise PktSchedError(f"{what} has another link than the attack: {remedy}")
+    return instance if own is link else changed(instance, capacity=link)
+
+
+def cut_instances(packets: NDArray[Any], counts: list[int], capacity: Any) -> list[Instance | None]:
     """The start of each row of sound packets, or None. Most are never read, so the work waits."""
     made = [object.__new__(Instance) if count else None for count in counts]
     for row, instance in enumerate(made):
         if instance is not None:
             instance.__dict__["_source"] = packets, row, counts[row]
+            if capacity is not None:
+                instance.__dict__["capacity"] = capacity
     return made
 
 
@@ -202,8 +239,13 @@ def no_packets() -> Instance:
 
 
 def ratio_of(optimum: float, value: float) -> float:
-    """OPT/ALG, which is infinite when nothing was sent."""
-    return optimum / value if value > 0 else math.inf
+    """OPT/ALG. When nothing was sent it is infinite, or 1 if nothing could be."""
+    return optimum / value if value > 0 else math.inf if optimum else 1.0
+
+
+def shares_of(values: NDArray[Any], optima: NDArray[Any]) -> NDArray[Any]:
+    """ALG/OPT, which is 1 where a link has no slot for any packet."""
+    return np.asarray(np.divide(values, optima, out=np.ones(np.shape(values)), where=optima > 0))
 
 
 def checked_instance(given: Any, name: str = "instance") -> Instance:
@@ -216,9 +258,10 @@ def checked_instance(given: Any, name: str = "instance") -> Instance:
     return given
 
 
-def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    array.flags.writeable = False
-    return array
+def _checked_forecast(given: Any) -> Instance:
+    """Without its link, or an instance that forecasts itself would give its own away."""
+    forecast = checked_instance(given, "forecast")
+    return forecast if forecast.capacity is None else forecast.with_capacity(None)
 
 
 def _column(name: str, given: Any) -> NDArray[Any]:

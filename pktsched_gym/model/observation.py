@@ -33,7 +33,7 @@ _COLUMNS = {
 
 @dataclass(frozen=True)
 class ObservationOptions:
-    """An observation is `window` rows, the totals, the history and the forecast."""
+    """An observation is `window` rows, the totals, the history, the forecast and the link."""
 
     window: int = 16
     features: str = "full"
@@ -42,6 +42,8 @@ class ObservationOptions:
     history: int = 0
     forecast: int = 0
     room: bool = False
+    link_history: int = 0
+    link_known: bool = False
 
     def __post_init__(self) -> None:
         one_of("features", self.features, _COLUMNS)
@@ -52,11 +54,17 @@ class ObservationOptions:
             history=whole("history", self.history, 0, MAX_STEPS_SEEN),
             forecast=whole("forecast", self.forecast, 0, MAX_STEPS_SEEN),
             room=flag("room", self.room),
+            link_history=whole("link_history", self.link_history, 0, MAX_STEPS_SEEN),
+            link_known=flag("link_known", self.link_known),
         )
 
     @property
     def rows(self) -> tuple[str, ...]:
-        return _COLUMNS[self.features][0] + ("age",) * self.timing
+        return (
+            _COLUMNS[self.features][0]
+            + ("steps_left",) * bool(self.link_history)
+            + ("age",) * self.timing
+        )
 
     @property
     def totals(self) -> tuple[str, ...]:
@@ -72,8 +80,12 @@ class ObservationOptions:
         return self.history_at + self.history * len(STEP_COLUMNS)
 
     @property
-    def size(self) -> int:
+    def link_at(self) -> int:
         return self.forecast_at + self.forecast * len(STEP_COLUMNS)
+
+    @property
+    def size(self) -> int:
+        return self.link_at + (self.link_history and 1 + self.link_history)
 
     def recorded(self) -> dict[str, Any]:
         """For files. The options that are off are left out."""
@@ -81,10 +93,10 @@ class ObservationOptions:
 
     def layout(self) -> Array:
         """The options as the kernels take them."""
-        same = "window", "timing", "room", "history", "forecast", "history_at", "forecast_at"
+        same = "window timing room history forecast link_history history_at forecast_at link_at"
         return record(
             LAYOUT,
-            **{name: getattr(self, name) for name in same},
+            **{name: getattr(self, name) for name in same.split()},
             order=ORDERS.index(self.order),
             width=len(self.rows),
             is_full=self.features == "full",
@@ -98,10 +110,13 @@ class ObservationOptions:
             raise PktSchedError(f"an observation has {self.size} numbers here, not {flat.shape}")
         columns = named_columns(flat[..., : self.history_at], self.rows, self.totals)
         parts = {"past": flat[..., self.history_at : self.forecast_at]}
-        parts["forecast"] = flat[..., self.forecast_at :]
+        parts["forecast"] = flat[..., self.forecast_at : self.link_at]
         for prefix, part in parts.items():
             names = [f"{prefix}_{name}" for name in STEP_COLUMNS]
             columns |= named_columns(part, names, ()) if part.shape[-1] else {}
+        if self.link_history:
+            columns["slots_left"] = flat[..., self.link_at]
+            columns["past_capacity"] = flat[..., self.link_at + 1 :]
         return columns
 
     def could_give(self, observation: Array) -> bool:
@@ -150,6 +165,7 @@ def decode_observation(
     history: int = 0,
     forecast: int = 0,
     room: bool = False,
+    link_history: int = 0,
 ) -> dict[str, Array]:
     """An observation of Scheduler-v0, or a batch of them, as named columns.
 
@@ -157,7 +173,7 @@ def decode_observation(
 
     Args:
         observation: The last axis is one observation.
-        features, timing, history, forecast, room: As the environment was made.
+        features, timing, history, forecast, room, link_history: As the environment was made.
 
     Returns:
         A view of each column. The numbers stay scaled.
@@ -171,6 +187,7 @@ def decode_observation(
     flat = np.asarray(observation)
     size = flat.shape[-1] if flat.ndim else 0
     more = {"timing": timing, "history": history, "forecast": forecast, "room": room}
+    more["link_history"] = link_history
     options = ObservationOptions.of_size(size, features=features, **more)
     if options is not None and flat.size:
         first = flat.reshape(-1, size)[flat[..., 0].argmax()]

@@ -115,6 +115,7 @@ class Setting:
         """Deal the instance's own deadlines or values out again, so that it lies in the setting."""
         if self.direction == 0:
             return instance
+        link = instance.capacity
         if self.name == "anti-agreeable-deadline":
             instance = _nested(instance)
         columns = {name: getattr(instance, name) for name in ("release", "deadline", "value")}
@@ -124,7 +125,7 @@ class Setting:
         if self.is_literal:
             dealt = dealt[_middle_of_each_run(key[order])]
         quantity[order] = dealt
-        return Instance(**{**columns, self.quantity: self.direction * quantity})
+        return Instance(**{**columns, self.quantity: self.direction * quantity}, capacity=link)
 
 
 def chosen_setting(options: SettingOptions) -> Setting:

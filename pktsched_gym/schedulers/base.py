@@ -6,7 +6,9 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from pktsched_gym.model.batch import InstanceBatch
+from pktsched_gym.kernels.link import ESTIMATE, KNOWN, ORDER_ONLY
+from pktsched_gym.model.batch import InstanceBatch, Slotted
+from pktsched_gym.model.capacity import is_constant
 from pktsched_gym.model.instance import Instance
 from pktsched_gym.schedulers.buffer import Buffer
 from pktsched_gym.schedulers.growing import Growing, Replays
@@ -55,6 +57,7 @@ class Scheduler:
     parameters: dict[str, Any]  # recorded with results
     randomized = False
     shield: bool | float = False
+    link_known = False  # whether it is told a link's later capacities
     own_bound: float | None = None
     # Of the latest call of `play`:
     invalid_actions = 0
@@ -65,6 +68,7 @@ class Scheduler:
     search_batch = 32  # instances that an attack should score in one call
     minds_scale_and_order = True  # of the values, and of the arrivals within a step
     reads_forecast = False
+    counts_slots = True  # before a deadline; some rules need only the deadlines' order
     runs_users_code = True  # which may keep state or draw random numbers where we cannot see
 
     def __new__(cls, *arguments: Any, **options: Any) -> Any:
@@ -91,7 +95,7 @@ class Scheduler:
 
     @property
     def bound(self) -> float | None:
-        """A competitive ratio that is proved for it in every setting, if there is one."""
+        """A ratio that is proved for it in every setting, without a link or on a known one."""
         return Shield.of(self.shield).bound or self.own_bound
 
     @property
@@ -114,6 +118,15 @@ class Scheduler:
             run.begin(k, seed)
             values.append(run.run())
         return np.array(values)
+
+    def in_slots(self, batch: InstanceBatch) -> Slotted:
+        """A batch on the clock that this scheduler's runs keep."""
+        if not batch.links:
+            return Slotted(batch, None)
+        Shield.of(self.shield).check_link(self.link_known or all(map(is_constant, batch.links)))
+        return batch.in_slots(
+            KNOWN if self.link_known else ESTIMATE if self.counts_slots else ORDER_ONLY
+        )
 
     def mean_values(self, batch: InstanceBatch, seeds: Array, samples: int) -> Array:
         """Each instance's mean ALG over `samples` runs with different coins."""

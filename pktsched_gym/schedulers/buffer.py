@@ -1,12 +1,13 @@
 """The buffer, as a scheduler written in Python sees it."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pktsched_gym.kernels.play import ARRIVALS, DEADLINES, INDICES, RELEASES, ROWS
+from pktsched_gym.kernels.play import ARRIVALS, DEADLINES, INDICES, RELEASES, ROWS, SLOTS
 from pktsched_gym.model.instance import Instance, no_packets, read_only
 from pktsched_gym.support.arrays import Array
 
@@ -18,12 +19,13 @@ class Buffer:
     """The pending packets, in arrival order, as a scheduler of the buffer sees them.
 
     Args:
-        time: The current step.
+        time: The current step. On a link, a step has one choice for each of its slots.
         release, deadline, value: Read-only arrays.
         id: Each packet's index in the instance.
         plan: The buffer indices of the plan, in canonical order: rising deadline, then falling
             value, then earlier arrival.
         forecast: The instance's whole forecast. It has no packets if there is none.
+        slots_left: The slots of this step, this one included.
 
     Example:
         >>> from pktsched_gym import greedy_tight, simulate
@@ -38,6 +40,12 @@ class Buffer:
     id: NDArray[np.int64]
     plan: NDArray[np.int64]
     forecast: Instance = field(default_factory=no_packets)
+    slots_left: int = 1
+
+    @functools.cached_property
+    def slots(self) -> NDArray[np.int64]:
+        """The slots up to each deadline, this one included. On an unknown link, estimates."""
+        return read_only(self.deadline - self.time + 1)
 
     def __len__(self) -> int:
         return len(self.id)
@@ -57,9 +65,18 @@ class Shelf:
             self.shown = [*read_only(self.columns.view()), read_only(self.values.view())]
 
     def take(
-        self, time: int, pending: int, planned: int, ids: Array | None, forecast: Instance
+        self,
+        time: int,
+        pending: int,
+        planned: int,
+        ids: Array | None,
+        forecast: Instance,
+        link: Any,
     ) -> Buffer:
-        """The buffer that was written last. `ids` is None if they follow the order of arrival."""
+        """The buffer that was written last. `ids` is None if they follow the order of arrival.
+
+        `link` is the run's OUTLOOK, or None.
+        """
         shown, at, buffer = self.shown, self.at, object.__new__(Buffer)
         self.at = end = at + pending
         arrivals = shown[ARRIVALS][at:end]
@@ -72,6 +89,8 @@ class Shelf:
             plan=shown[INDICES][at : at + planned],
             forecast=forecast,
         )
+        if link is not None:
+            buffer.__dict__.update(slots_left=int(link["slots_left"]), slots=shown[SLOTS][at:end])
         return buffer
 
     def row_of(self, index: int, pending: int) -> int:

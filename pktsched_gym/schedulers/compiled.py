@@ -62,26 +62,28 @@ class CompiledScheduler(Scheduler):
     def play(self, batch: InstanceBatch, seeds: Array) -> Array:
         chosen = Shield.of(self.shield)
         can_use_tree = self.frontier_only and not chosen.has_debt
-        if not can_use_tree:
+        in_slots, links = slotted = self.in_slots(batch)
+        if not can_use_tree or (links and not links.clocks["is_exact"].all()):
             batch.check_buffers()
         rule, shield = self.bind(batch.capacity), chosen.compiled(batch.capacity)
         (runs, lists, overflow), values = batch.scratch, np.empty(len(batch))
-        memory = Runs(runs, batch.packets, lists, overflow)
+        memory = Runs(runs, in_slots.packets, lists, overflow)
         bounds, seeds = (
-            np.ascontiguousarray(batch.bounds, np.int64),
+            np.ascontiguousarray(in_slots.bounds, np.int64),
             np.ascontiguousarray(seeds, np.uint64),
         )
-        if play_small(
-            shield if shield.kind else None, rule, memory, bounds, seeds, can_use_tree, values
-        ):
+        guard = shield if shield.kind else None
+        if play_small(links, guard, rule, memory, bounds, seeds, can_use_tree, values):
+            slotted.mark_steps()
             return values
         most = _FRONTIER if self.is_threshold and not self.shield else batch.capacity
         for k in np.flatnonzero(values == NEEDS_TREE).tolist():
-            packets = batch.packets_of(k)
+            packets = in_slots.packets_of(k)
             runs["queue"]["coins"] = seeds[k]
             values[k] = play_crowded(
                 rule, shield, memory._replace(packets=packets), new_tree(packets), most
             )
+        slotted.mark_steps()
         return self.checked(values, batch)
 
     def checked(self, values: Array, batch: InstanceBatch) -> Array:
@@ -107,7 +109,7 @@ class _CompiledStepper(Stepper):
         self.rule = owner.bind(batch.capacity)
 
     def choose(self) -> int:
-        return ask_rule(self.rule, self.memory)
+        return ask_rule(self.links, self.rule, self.memory)
 
 
 class _GrowingRules:

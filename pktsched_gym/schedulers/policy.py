@@ -1,5 +1,6 @@
 """Policies over observations and masks, as schedulers."""
 
+import copy
 import importlib
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +9,9 @@ import numpy as np
 
 from pktsched_gym.kernels import episode
 from pktsched_gym.kernels.arrivals import NO_TRAFFIC
+from pktsched_gym.kernels.capacities import ONE_SLOT
 from pktsched_gym.kernels.episode import CONFIG, ENV, EnvState, Workspace, catch_up, run_envs
+from pktsched_gym.kernels.link import Links
 from pktsched_gym.kernels.output import (
     EPISODE,
     FINAL_VALUE,
@@ -20,6 +23,7 @@ from pktsched_gym.kernels.output import (
 from pktsched_gym.kernels.play import MAX_IDLE_STEPS
 from pktsched_gym.kernels.records import PACKET, new_lists, new_overflow, record
 from pktsched_gym.model.batch import InstanceBatch
+from pktsched_gym.model.capacity import NO_LINK
 from pktsched_gym.model.observation import ObservationOptions
 from pktsched_gym.schedulers.base import Scheduler, Tunable, WholeRunScheduler, name_of
 from pktsched_gym.schedulers.growing import Growing
@@ -41,6 +45,8 @@ class PolicyScheduler(WholeRunScheduler):
         self.policy, self.options = policy, options
         self.parameters = {**options.recorded(), **self._weights()}
         self.reads_forecast = options.forecast > 0
+        if options.link_known:
+            self.link_known = True
 
     def fit(self, workload: Tunable) -> Scheduler:
         """The weights may have changed since it was made, and results record them."""
@@ -78,15 +84,21 @@ class PolicyScheduler(WholeRunScheduler):
         return values
 
     def play_together(self, policy: Policy, batch: InstanceBatch, seeds: Array) -> Array:
-        state, work = self.memory_for(batch.packets, len(batch), batch.capacity)
+        if self.options.link_history and not batch.links:
+            batch = copy.copy(batch)
+            batch.links = [NO_LINK]
+        in_slots, links = slotted = self.in_slots(batch)
+        state, work = self.memory_for(in_slots.packets, len(batch), batch.capacity)
         queues, sources = state.envs["queue"], state.envs["source"]
-        queues["first"], queues["count"] = batch.bounds.T
+        queues["first"], queues["count"] = in_slots.bounds.T
         state.episodes["key"], state.episodes["status"] = seeds, LOADED
         if self.reads_forecast:
             forecasts = InstanceBatch.of([batch.forecast(k) for k in range(len(batch))])
             sources["forecast_first"], sources["forecast_count"] = forecasts.bounds.T
             state = state._replace(forecasts=forecasts.packets)
-        return self.finish(policy, state, work, batch)
+        values = self.finish(policy, links, state, work, batch)
+        slotted.mark_steps()
+        return values
 
     def memory_for(self, packets: Array, count: int, capacity: int) -> tuple[EnvState, Workspace]:
         at_most("episodes × observation size", count * self.options.size, MAX_BATCH_FEATURES)
@@ -103,12 +115,17 @@ class PolicyScheduler(WholeRunScheduler):
         return state, Workspace(NO_TRAFFIC, np.zeros(0), new_overflow(capacity), shield)
 
     def finish(
-        self, policy: Policy, state: EnvState, work: Workspace, batch: InstanceBatch
+        self,
+        policy: Policy,
+        links: Links | None,
+        state: EnvState,
+        work: Workspace,
+        batch: InstanceBatch,
     ) -> Array:
         """Play episodes that are LOADED or RESUMED to their ends."""
-        count, is_stateless = len(batch), self.is_stateless
+        count, is_stateless, law = len(batch), self.is_stateless, links and ONE_SLOT
         output, actions = new_output(count, self.options.size), np.zeros(count, np.int64)
-        run_envs(state, work, output, actions, episode.LOOK, 0, count)
+        run_envs(links, law, state, work, output, actions, episode.LOOK, 0, count)
         has_ended, is_invalid = output.flags
         while len(running := np.flatnonzero(~has_ended)):
             rows = running if is_stateless else np.arange(count)
@@ -118,7 +135,7 @@ class PolicyScheduler(WholeRunScheduler):
                 problem = f"returned action {actions[k]}, outside its window of {masks.shape[1]}"
                 raise self.failure(problem, batch, k)
             self.hidden_steps += int(np.count_nonzero(output.counts[HIDDEN]))
-            run_envs(state, work, output, actions, episode.STEP, 0, count)
+            run_envs(links, law, state, work, output, actions, episode.STEP, 0, count)
             if newly_invalid := np.count_nonzero(is_invalid):
                 self.invalid_actions += int(newly_invalid)
                 if (idle := state.envs["queue"]["idle"]).max() >= MAX_IDLE_STEPS:
@@ -126,7 +143,11 @@ class PolicyScheduler(WholeRunScheduler):
         return np.array(output.numbers[FINAL_VALUE])
 
     def growing(self, games: int, capacity: int, samples: int) -> Growing:
-        if self.is_stateless and samples == 1 and not self.randomized:
+        if (
+            self.is_stateless
+            and samples == 1
+            and not (self.randomized or self.options.link_history)
+        ):
             return _GrowingPolicies(self, games, capacity)
         return super().growing(games, capacity, samples)
 
@@ -171,7 +192,9 @@ class _GrowingPolicies:
         if len(shield.fallback.memory):
             fallback = shield.fallback._replace(memory=shield.fallback.memory[games])
             shield = shield._replace(fallback=fallback)
-        return self.owner.finish(self.owner.policy, fork, self.work._replace(shield=shield), batch)
+        return self.owner.finish(
+            self.owner.policy, None, fork, self.work._replace(shield=shield), batch
+        )
 
 
 def __getattr__(name: str) -> Any:

@@ -14,7 +14,7 @@ from pktsched_gym.schedulers.function import FunctionScheduler
 from pktsched_gym.schedulers.models import model_scheduler
 from pktsched_gym.schedulers.shields import checked_shield
 from pktsched_gym.schedulers.stepper import raised
-from pktsched_gym.support.checks import shown
+from pktsched_gym.support.checks import flag, shown
 from pktsched_gym.support.errors import PktSchedError, within
 from pktsched_gym.support.options import spelled_as_flags
 from pktsched_gym.support.seeds import coin_seeds
@@ -31,6 +31,7 @@ class SchedulerInfo:
         build: Takes a spec's options, and returns any form of scheduler.
         summary, guarantee, source: For `pktsched list`.
         setting: Where the guarantee holds.
+        unknown_link: What is left of it on a link whose later capacities are not known.
 
     Example:
         >>> SchedulerInfo(lambda: "mg:alpha=2", "MG with α = 2.", guarantee="2").setting
@@ -42,6 +43,7 @@ class SchedulerInfo:
     guarantee: str = "none"
     setting: str = "general"  # where the guarantee holds
     source: str = ""
+    unknown_link: str = "none"
 
 
 def scheduler_info(name: str) -> SchedulerInfo:
@@ -128,13 +130,17 @@ def takes_option(text: str, key: str) -> bool:
     spec = parse_spec(text)
     found = load_attribute(spec.name) if spec.is_users else scheduler_info(spec.name)
     taker = found.build if isinstance(found, SchedulerInfo) else found
-    return key == "shield" or (callable(taker) and key in inspect.signature(taker).parameters)
+    return key in ("shield", "link_known") or (
+        callable(taker) and key in inspect.signature(taker).parameters
+    )
 
 
 def _from_spec(text: str) -> Scheduler:
     spec = parse_spec(text)
     options = dict(spec.options)
     shield = checked_shield(parse_value(options.pop("shield"))) if "shield" in options else None
+    known = options.pop("link_known", None)
+    sight = {} if known is None else {"link_known": flag("link_known", parse_value(known))}
     if spec.is_users and spec.name.partition(":")[0] in scheduler_names():
         raise PktSchedError(f"in {text!r}, write options as key=value")
     found = load_attribute(spec.name) if spec.is_users else scheduler_info(spec.name)
@@ -146,7 +152,9 @@ def _from_spec(text: str) -> Scheduler:
         raise within(text[:200], error) from error
     except Exception as error:
         raise PktSchedError(f"building scheduler {text!r} {raised(error)}") from error
-    return scheduler.changed(name=text, shield=scheduler.shield if shield is None else shield)
+    return scheduler.changed(
+        name=text, shield=scheduler.shield if shield is None else shield, **sight
+    )
 
 
 def summary_of(item: Any) -> str:

@@ -12,7 +12,7 @@ from pktsched_gym.kernels.substitutes import PLAN_M_WORDS, plan_m
 from pktsched_gym.support.checks import real, shown
 from pktsched_gym.support.errors import PktSchedError
 from pktsched_gym.support.options import named
-from pktsched_gym.support.spec import PHI
+from pktsched_gym.support.spec import PHI, show_value
 
 MAX_RATIO = 1e6
 _NO_RULE = CompiledRule(0, np.zeros(0), np.zeros((0, HEADER), np.int64), np.zeros(0, ROW))
@@ -34,6 +34,15 @@ class Shield:
     def has_debt(self) -> bool:
         """Such a shield reads the whole buffer, and keeps a fallback for each run."""
         return self.kind == WITH_DEBT
+
+    def check_link(self, is_foreseen: bool) -> None:
+        if self.has_debt and not is_foreseen:
+            raise PktSchedError(
+                f"the shield at {show_value(self.bound)} does not hold on an unknown link that "
+                "varies: its fallback needs the slots before each deadline, and with their order "
+                "alone no deterministic scheduler beats 1.632. Use shield=true, whose ratio of 2 "
+                "holds on any link, or link_known=true"
+            )
 
     def compiled(self, capacity: int, runs: int = 1) -> CompiledShield:
         fallback = _NO_RULE

@@ -8,11 +8,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from pktsched_gym.kernels.link import Links
 from pktsched_gym.kernels.play import MAX_IDLE_STEPS, NO_SEND, Runs, step_by_hand
 from pktsched_gym.kernels.queue import FOR_EVER, NOTHING
 from pktsched_gym.kernels.records import ORDER, RUN
 from pktsched_gym.kernels.rule import HEADER
-from pktsched_gym.model.batch import InstanceBatch
+from pktsched_gym.model.batch import InstanceBatch, Slotted
 from pktsched_gym.schedulers.buffer import Buffer, Shelf
 from pktsched_gym.schedulers.shields import Shield
 from pktsched_gym.support.arrays import Array
@@ -28,6 +29,8 @@ class Owner(Protocol):
 
     shield: bool | float
 
+    def in_slots(self, batch: InstanceBatch) -> Slotted: ...
+
     def failure(self, problem: str, batch: InstanceBatch, k: int) -> SchedulerError: ...
 
 
@@ -36,6 +39,7 @@ class Stepper(ABC):
 
     memory: Runs
     state: Any
+    links: Links | None = None
 
     def __init__(self, owner: Owner, batch: InstanceBatch, k: int, seed: int) -> None:
         self.owner, self.batch, self.shelf = owner, batch, Shelf(0)
@@ -48,11 +52,17 @@ class Stepper(ABC):
         batch, (runs, _, lists, overflow) = self.batch, self.memory
         self.k, self.forecast = k, batch.forecast(k)
         self.ids = None if batch.ids is None else batch.ids_of(k)
-        self.memory = Runs(runs, batch.packets_of(k), lists, overflow)
+        packets = batch.packets_of(k)
+        if batch.links:
+            alone = InstanceBatch(packets, np.array([[0, len(packets)]]), 0, batch.link_of(k))
+            self.slotted = self.owner.in_slots(alone)
+            self.links, packets = self.slotted.links, self.slotted.batch.packets_of(0)
+            self.ids = batch.ids_of(k)[self.slotted.sources()]
+        self.memory = Runs(runs, packets, lists, overflow)
         runs[0] = _NEW_RUN
         self.shield.fallback.memory[:, :HEADER] = 0
         self.state["count"], self.state["coins"] = len(self.memory.packets), seed
-        self.stop, self.pending = FOR_EVER, 0
+        self.stop, self.pending, self.time = FOR_EVER, 0, 0
 
     def use(self, memory: Runs) -> None:
         self.memory, self.state = memory, memory.runs["queue"][0]
@@ -83,13 +93,22 @@ class Stepper(ABC):
         self.open(stop)
         while self.pending:
             self.send(self.choose())
+        if self.links:
+            self.slotted.mark_steps()
         return float(self.state["value"] + self.state["value_error"])
 
     def _step(self, row: int) -> int:
         shelf = self.shelf
         shelf.make_room()
         left, self.pending, self.planned, self.time = step_by_hand(
-            self.shield, self.memory, row, self.stop, shelf.columns, shelf.values, shelf.at
+            self.links,
+            self.shield,
+            self.memory,
+            row,
+            self.stop,
+            shelf.columns,
+            shelf.values,
+            shelf.at,
         )
         return left
 
@@ -115,7 +134,10 @@ class FunctionStepper(Stepper):
         self.is_listening = hasattr(self.function, "sent")
 
     def choose(self) -> int:
-        buffer = self.shelf.take(self.time, self.pending, self.planned, self.ids, self.forecast)
+        link = self.links and self.links.clocks["outlook"][0]
+        buffer = self.shelf.take(
+            self.time, self.pending, self.planned, self.ids, self.forecast, link
+        )
         choice = self.call(self.function, buffer)
         if choice is None:
             return NOTHING
@@ -142,7 +164,7 @@ class FunctionStepper(Stepper):
         try:
             return function(*arguments)
         except Exception as error:
-            problem = f"{raised(error)} (at step {self.state['time']})"
+            problem = f"{raised(error)} (at step {self.time})"
             raise self.owner.failure(problem, self.batch, self.k) from error
 
 
@@ -150,11 +172,12 @@ class ScheduleStepper(Stepper):
     """Follows a finished schedule, for a scheduler that only plays whole instances."""
 
     def __init__(self, owner: Owner, batch: InstanceBatch, k: int, seed: int) -> None:
+        send_time = batch.packets_of(k)["sent"].copy()
         super().__init__(owner, batch, k, seed)
-        self.send_time = batch.packets_of(k)["sent"].copy()
+        self.send_time = send_time[self.slotted.sources()] if self.links else send_time
 
     def choose(self) -> int:
-        rows = np.flatnonzero(self.send_time[self.order] == self.state["time"])
+        rows = np.flatnonzero(self.send_time[self.order] == self.time)
         return int(rows[0]) if len(rows) else NOTHING
 
 

@@ -2,6 +2,19 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+
+
+def read_only(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
+
+
+def widened(array: Array, parts: int, size: int) -> Array:
+    """Its last axis is so many equal parts, which each get zeros up to a size."""
+    wide = np.zeros((*array.shape[:-1], parts, size), array.dtype)
+    wide[..., : array.shape[-1] // parts] = array.reshape(*array.shape[:-1], parts, -1)
+    return wide.reshape(*array.shape[:-1], -1)

@@ -28,7 +28,16 @@ def sample_seeds(seeds: Array, samples: int) -> Array:
 
 def uniform_at(seed: int, places: Array) -> Array:
     """A number in [0, 1) for each place, which depends on the seed and that place alone."""
+    return np.asarray((_scrambled(seed, places) >> np.uint64(11)) * 2.0**-53)
+
+
+def kernel_seed(key: int, index: int) -> int:
+    """What `kernels.rng.child_seed` gives."""
+    return int(_scrambled(int(_scrambled(key, np.zeros(1))[0]), np.array([index + 1]))[0])
+
+
+def _scrambled(seed: int, places: Array) -> Array:
     x = np.uint64(seed) + places.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
         x = (x ^ (x >> np.uint64(shift))) * np.uint64(factor)
-    return np.asarray((x >> np.uint64(11)) * 2.0**-53)
+    return np.asarray(x)

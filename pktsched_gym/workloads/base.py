@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from pktsched_gym.model.capacity import is_constant
 from pktsched_gym.model.instance import Instance, checked_instance, no_packets
 from pktsched_gym.model.settings import Setting
 from pktsched_gym.support.errors import EmptyInstanceError, PktSchedError
 from pktsched_gym.support.seeds import derive_seed
 
-_MAX_REDRAWS = 1000
+MAX_REDRAWS = 1000
 
 
 class Workload(ABC):
@@ -39,6 +40,16 @@ class Workload(ABC):
     # What it can do. Callers ask these, and never its class.
     traffic: Any = None  # its laws, if the kernels can draw it
     instances: Any = None  # all that it can give, if that is a finite list
+    link_law: Any = None  # if the kernels can draw its link
+
+    @property
+    def has_link(self) -> bool:
+        """Whether it is known, before any draw, that episodes have one."""
+        return any(instance.capacity is not None for instance in self.instances or ())
+
+    @property
+    def link_varies(self) -> bool:
+        return not all(is_constant(instance.capacity) for instance in self.instances or ())
 
     @property
     def laws(self) -> Any:
@@ -108,7 +119,7 @@ class FunctionWorkload(Workload):
 
     def draw(self, seed: int) -> Instance:
         rng, hint = np.random.default_rng(seed), ". It returned None: does it lack a return?"
-        for _ in range(_MAX_REDRAWS):
+        for _ in range(MAX_REDRAWS):
             try:
                 drawn = self.function(rng)
             except EmptyInstanceError:
@@ -119,7 +130,7 @@ class FunctionWorkload(Workload):
                 raise PktSchedError(problem) from error
             if drawn is not None:
                 return self.setting.check(checked_instance(drawn, f"the result of {self.name!r}"))
-        problem = f"drew {_MAX_REDRAWS} empty instances in a row{hint}"
+        problem = f"drew {MAX_REDRAWS} empty instances in a row{hint}"
         raise PktSchedError(f"workload {self.name!r} {problem}")
 
     def within(self, setting: Setting) -> Workload:
@@ -153,7 +164,7 @@ class FixedInstances(Workload):
 
 def _from_json(given: Any) -> Any:
     """An environment's stored spec has an instance as a dictionary of its arguments."""
-    if not isinstance(given, dict) or given.keys() - {"forecast"} != {
+    if not isinstance(given, dict) or given.keys() - {"forecast", "capacity"} != {
         "release",
         "deadline",
         "value",
@@ -174,6 +185,14 @@ class Mixture(Workload):
         self.parts = list(parts)
         self.details = {"mixture": [{"name": part.name, **part.details} for part in parts]}
         self.notes = [note for part in parts for note in part.notes]
+
+    @property
+    def has_link(self) -> bool:
+        return any(part.has_link for part in self.parts)
+
+    @property
+    def link_varies(self) -> bool:
+        return any(part.link_varies for part in self.parts)
 
     def draw(self, seed: int) -> Instance:
         return self.parts[derive_seed(seed, "mixture") % len(self.parts)].checked_draw(seed)

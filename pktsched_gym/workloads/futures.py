@@ -6,6 +6,7 @@ import numpy as np
 
 from pktsched_gym.kernels import arrivals, flows
 from pktsched_gym.kernels.arrivals import ECHO_CHANCE, Traffic, draw_after
+from pktsched_gym.kernels.capacities import FADING, continue_fading, link_steps
 from pktsched_gym.kernels.records import PACKET
 from pktsched_gym.model.instance import Instance, changed
 from pktsched_gym.support.arrays import Array
@@ -44,6 +45,30 @@ def with_new_future(
         for name in ("release", "deadline", "value")
     )
     return changed(Instance(release, deadline, value), origin=Origin(traffic, seed, states))
+
+
+def with_later_link(
+    instance: Instance, link: Array, now: int, workload: Workload, seed: int, is_known: bool
+) -> Instance:
+    """On a link that is the same up to `now`, or wholly if it `is_known`."""
+    law: Any = workload.link_law
+    recipe = law and law.recipe[0]
+    is_chain = law and recipe["kind"] == FADING and not recipe["load"]
+    if is_chain and len(set(law.rates)) == len(law.rates) and link[-1] in law.rates:
+        kept = link if is_known else link[:now]
+        needed = link_steps(
+            law, int(instance.release.max()), int(instance.deadline.max()), len(instance)
+        )
+        totals = np.zeros(max(needed - len(kept), 0) + 1, np.int64)
+        state = int(np.argmax(law.rates == kept[-1]))
+        continue_fading(law, np.uint64(derive_seed(seed, "link")), state, totals)
+        return instance.with_capacity(np.concatenate([kept, np.diff(totals)]))
+    if is_known or (law and not workload.link_varies):
+        return instance.with_capacity(link)
+    raise PktSchedError(
+        f"future_seed cannot redraw the future of {workload.name!r}: of links, only a fading one "
+        f"with distinct rates and no link_load shows its state. {_INFORMED}"
+    )
 
 
 def _check_possible(instance: Instance, workload: Workload, informed: bool) -> None:

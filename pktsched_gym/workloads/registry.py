@@ -31,6 +31,7 @@ from pktsched_gym.workloads import declared, hard, traffic
 from pktsched_gym.workloads.base import FixedInstances, FunctionWorkload, Mixture, Workload
 from pktsched_gym.workloads.drawn import RandomTraffic
 from pktsched_gym.workloads.forecasts import Forecasted
+from pktsched_gym.workloads.linked import is_file, with_link
 from pktsched_gym.workloads.tasks import TASKS
 from pktsched_gym.workloads.traces.trace import Trace, load_trace
 
@@ -80,6 +81,8 @@ def make_workload(workload: Any = None, **options: Unpack[WorkloadOptions]) -> W
     of_file, part = set_by_user(FileOptions, options), options["part"]
     if sum(source is not None for source in (workload, instances, trace)) > 1:
         raise PktSchedError(f"give only one of {named('workload')}, instances and {named('trace')}")
+    if trace is None and is_file(options["link"]):
+        of_file.pop("slot", None)
     if of_file and (trace is None or isinstance(trace, Trace)):
         raise PktSchedError(
             f"{named(min(of_file))} applies only to a trace that is read from a file"
@@ -100,7 +103,7 @@ def make_workload(workload: Any = None, **options: Unpack[WorkloadOptions]) -> W
     if restriction.direction:
         made = made.within(restriction).renamed(made.name, **part_of(SettingOptions, options))
     error = options["forecast_error"]
-    return made if error is None else Forecasted(made, error)
+    return with_link(made if error is None else Forecasted(made, error), options)
 
 
 def workload_options(workload: Any) -> list[str]:

@@ -1,4 +1,4 @@
-"""The set policy's inputs from timing, history and forecast. Stored weights depend on them.
+"""The set policy's inputs from timing, history, forecast and link. Stored weights depend on them.
 
 The history becomes three series: packets, value and urgent value in each step. Each is matched
 with itself at every lag, and the lags that fit best predict the next steps. So a repeat or a
@@ -23,12 +23,18 @@ from pktsched_gym.kernels.records import Array
     FORECAST_NEXT,
     CONTEXT_ROW_INPUTS,
 ) = range(AGE + 1, AGE + 7)
+# With a link's history. `write_inputs` fills in the last.
+IS_DUE_NOW, STEP_URGENCY, LOAD_IF_IT_HOLDS, LOAD_AT_THE_MEAN, STEPS_LEFT, LINK_ROW_INPUTS = range(
+    CONTEXT_ROW_INPUTS, CONTEXT_ROW_INPUTS + 6
+)
 
 RECENT, AHEAD, SERIES = 24, 16, 3  # steps shown as they were, steps predicted, and series
 _SUMMARY, _FIT, _STEP = 8, 3, len(STEP_COLUMNS)
 PLAIN_INPUTS = 3  # the steps since the last decision, the change of scale, and the room
 HISTORY_INPUTS = _STEP * RECENT + _SUMMARY + SERIES * (AHEAD + _FIT)
 FORECAST_INPUTS = _STEP * AHEAD
+_LAST, _MEANS = 12, 6  # capacities shown as they were, and means over 2, 4, 8 and more of them
+LINK_INPUTS = 3 + _LAST + _MEANS
 _COUNT, _VALUE, _URGENT, _MEAN, _PRODUCTS, _ENERGY, _TRUST, _NEXT = range(8)  # rows of scratch
 _LEAST_OVERLAP, _SHARPNESS, _FLOOR = 6, 6, 0.02
 
@@ -48,6 +54,9 @@ def write_context(observations: Array, layouts: Array, inputs: Inputs, scratch: 
         rows = inputs.rows[first : first + inputs.counts[k]]
         first += inputs.counts[k]
         out[:] = 0.0
+        if layout.link_history:
+            out = out[: len(out) - LINK_INPUTS]
+            _describe_link(seen[layout.link_at :], rows, inputs.context[k][len(out) :])
         if layout.timing:
             out[0], out[1] = 4 * seen[layout.timing_at], 4 * seen[layout.timing_at + 1] - 2
         if layout.room:
@@ -57,7 +66,8 @@ def write_context(observations: Array, layouts: Array, inputs: Inputs, scratch: 
                 seen[layout.history_at : layout.forecast_at], rows, out[PLAIN_INPUTS:], scratch
             )
         if layout.forecast:
-            _describe_forecast(seen[layout.forecast_at :], rows, out[len(out) - FORECAST_INPUTS :])
+            ahead = seen[layout.forecast_at : layout.link_at]
+            _describe_forecast(ahead, rows, out[len(out) - FORECAST_INPUTS :])
 
 
 @helper
@@ -173,6 +183,36 @@ def _correlate(series: Array, known: int, lags: int, products: Array, energy: Ar
         for lag in range(lags):
             sums[lag] += own * later[lag]
     return mean
+
+
+@routine
+def _describe_link(seen: Array, rows: Array, out: Array) -> None:
+    """Capacities count in units of their mean. Zeros at the end may be from before step 1."""
+    slots, past, known = _unsquash(seen[0], STEP_SCALE), seen[1:], len(seen) - 1
+    while known > 1 and past[known - 1] == 0:
+        known -= 1
+    total, means = 0.0, out[3 + _LAST :]
+    for back in range(known):
+        total += _unsquash(past[back], STEP_SCALE)
+        for j in range(_MEANS):
+            means[j] = total / (back + 1) if back < 2 << j else means[j]
+    mean, now = max(total / known, 1e-3), _unsquash(past[0], STEP_SCALE)
+    out[0], out[1], out[2] = (
+        4 * squash(slots, 2.0) - 2,
+        4 * squash(mean, 2.0) - 2,
+        2 * squash(known, 8.0) - 1,
+    )
+    for back in range(min(known, _LAST)):
+        out[3 + back] = 4 * squash(_unsquash(past[back], STEP_SCALE), mean) - 2
+    for j in range(_MEANS):
+        means[j] = 8 * squash(means[j], mean) - 4
+    for k in range(len(rows)):
+        row, steps, rivals = rows[k], steps_left(rows[k, STEPS_LEFT]), 0
+        for other in rows:
+            rivals += other[STEPS_LEFT] <= row[STEPS_LEFT] and other[VALUE] >= row[VALUE]
+        row[IS_DUE_NOW], row[STEP_URGENCY] = steps == 0, 1 / (1 + steps)
+        row[LOAD_IF_IT_HOLDS] = 2 * squash(rivals, slots + steps * now + 1e-3)
+        row[LOAD_AT_THE_MEAN] = 2 * squash(rivals, slots + steps * mean + 1e-3)
 
 
 @routine

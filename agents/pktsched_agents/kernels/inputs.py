@@ -73,15 +73,17 @@ def write_inputs(
     for each observation, after its first `window` entries, which are scratch.
     """
     window, width, is_full = layouts[0].window, layouts[0].width, layouts[0].is_full
+    has_steps = layouts[0].link_history > 0  # then the true deadlines count, and not the plan
+    due = width - 1 - layouts[0].timing if has_steps else 1
     first = buffers = scored = 0
     for source in range(len(observations)):
         seen, totals = observations[source], out.totals[buffers]
-        count = _sort_rows(seen, window, width, places)
+        count = _sort_rows(seen, window, width, due, places)
         found, heaviest = scored, -1.0
         for k in range(count):
             at = places[k] * width
             # Some optimal action is planned, and heavier than all planned packets before it.
-            if not is_full or (seen[at + 3] > 0 and seen[at + 2] > heaviest):
+            if not is_full or ((seen[at + 3] > 0 or has_steps) and seen[at + 2] > heaviest):
                 heaviest = seen[at + 2]
                 out.candidates[found], out.owners[found] = first + k, buffers
                 out.actions[found] = places[window + source] = places[k]
@@ -96,6 +98,8 @@ def write_inputs(
             _describe_packet(seen[places[k] * width :], is_full, totals[_MEAN_VALUE], rows[k])
             if layouts[0].timing:
                 rows[k, AGE] = seen[(places[k] + 1) * width - 1]
+            if has_steps:
+                rows[k, rows.shape[1] - 1] = seen[places[k] * width + due]
         if is_full:
             _describe_plan(rows, totals)
             for k in range(len(TOTAL_COLUMNS)):
@@ -106,14 +110,14 @@ def write_inputs(
 
 
 @helper
-def _sort_rows(seen: Array, window: int, width: int, places: Array) -> int:
+def _sort_rows(seen: Array, window: int, width: int, due: int, places: Array) -> int:
     """An empty buffer counts as one row of zeros, so that every buffer can be pooled."""
     count = 0
     while count < window and (count == 0 or seen[count * width] > 0):
-        at, left, value = count, seen[count * width + 1], seen[count * width + 2]
+        at, left, value = count, seen[count * width + due], seen[count * width + 2]
         while at > 0:
             other = seen[places[at - 1] * width :]
-            if other[1] < left or (other[1] == left and other[2] >= value):
+            if other[due] < left or (other[due] == left and other[2] >= value):
                 break
             places[at] = places[at - 1]
             at -= 1

@@ -18,6 +18,7 @@ from pktsched_gym.kernels.episode import (
     rewind_env,
 )
 from pktsched_gym.kernels.jit import helper, pruned_kernel, routine
+from pktsched_gym.kernels.link import Links
 from pktsched_gym.kernels.observe import rows_shown
 from pktsched_gym.kernels.output import LOADED
 from pktsched_gym.kernels.queue import advance, list_on_release, queue_of, send, value_sent
@@ -54,6 +55,7 @@ class Scratch(NamedTuple):
 
 @pruned_kernel
 def play_network(
+    links: Links | None,
     shield: CompiledShield | None,
     state: EnvState,
     overflow: Array,
@@ -68,7 +70,7 @@ def play_network(
     layout, seen, hidden_steps = state.config[0].layout, own.seen, 0
     for k in range(len(state.envs)):
         env, legal = state.envs[k], state.legal[k]
-        queue = queue_of(env.queue, state.packets, state.lists, env.queue.first, overflow)
+        queue = queue_of(env.queue, state.packets, state.lists, env.queue.first, overflow, links, k)
         if state.episodes[k].status == LOADED:
             rewind_env(env, state.episodes[k])
             list_on_release(queue)

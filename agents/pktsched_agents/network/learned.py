@@ -15,6 +15,7 @@ from pktsched_agents.network.set_policy import (
     new_scratch,
 )
 from pktsched_gym.kernels.episode import EnvState, Workspace
+from pktsched_gym.kernels.link import Links
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.observation import ObservationOptions
 from pktsched_gym.options import AgentOptions
@@ -33,13 +34,20 @@ class LearnedScheduler(PolicyScheduler):
 
     runs_users_code = False
 
-    def finish(self, policy: Any, state: EnvState, work: Workspace, batch: InstanceBatch) -> Array:
+    def finish(
+        self,
+        policy: Any,
+        links: Links | None,
+        state: EnvState,
+        work: Workspace,
+        batch: InstanceBatch,
+    ) -> Array:
         if type(policy) is not NumpyPolicy:
-            return super().finish(policy, state, work, batch)
+            return super().finish(policy, links, state, work, batch)
         layers, values = layers_of(policy.weights), np.empty(len(batch))
         is_plain = not (self.shield or context_size(self.options))
         shield, own = None if is_plain else work.shield, new_scratch(layers, self.options)
-        self.hidden_steps += play_network(shield, state, work.overflow, layers, own, values)
+        self.hidden_steps += play_network(links, shield, state, work.overflow, layers, own, values)
         return values
 
     def to_pandas(self) -> Any:
@@ -86,5 +94,8 @@ LEARNED = SchedulerInfo(
     "none; 2 with shield=true, and φ with shield=phi",
 )
 LEARNED_ROBUST = SchedulerInfo(
-    learned_robust, "The same, trained further against an adversary, and shielded.", "2"
+    learned_robust,
+    "The same, trained further against an adversary, and shielded.",
+    "2",
+    unknown_link="2",
 )

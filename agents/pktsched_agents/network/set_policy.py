@@ -20,11 +20,18 @@ Weights = Mapping[str, Any]
 
 
 def context_size(options: ObservationOptions) -> int:
-    if not (options.timing or options.history or options.forecast or options.room):
+    if not (
+        options.timing
+        or options.history
+        or options.forecast
+        or options.room
+        or options.link_history
+    ):
         return 0
     sizes = (
         context.HISTORY_INPUTS * bool(options.history),
         context.FORECAST_INPUTS * bool(options.forecast),
+        context.LINK_INPUTS * bool(options.link_history),
     )
     return context.PLAIN_INPUTS + sum(sizes)
 
@@ -33,6 +40,7 @@ def layer_sizes(width: int, options: ObservationOptions) -> dict[str, tuple[int,
     """Each layer's outputs and inputs."""
     extra = context_size(options)
     row_inputs = context.CONTEXT_ROW_INPUTS if extra else ROW_INPUTS
+    row_inputs = context.LINK_ROW_INPUTS if options.link_history else row_inputs
     return {
         "row": (width // 2, row_inputs),
         "pooled": (width, width // 2),

@@ -23,6 +23,7 @@ from pktsched_gym.model.grid import Grid
 from pktsched_gym.model.instance import Instance
 from pktsched_gym.model.settings import Setting
 from pktsched_gym.schedulers.base import Scheduler
+from pktsched_gym.support.errors import PktSchedError
 
 SETTINGS: dict[str, Any] = {
     **hindsight.SETTINGS,
@@ -41,18 +42,24 @@ def train_robustly(run: Run, env_options: dict[str, Any]) -> None:
     network = SetNetwork(settings["width"], run.options)
     details = env_options["workload"].details
     setting = Setting(details.get("setting", "general"), details.get("reading", "default"))
+    if env_options["workload"].link_varies:
+        raise PktSchedError(
+            "the method robust attacks the agent, and an attack needs a constant link"
+        )
+    link = env_options["workload"].episodes(0, range(1), "tuning")[0].capacity
     if settings["start"] is not None:
         weights = load_agent(settings["start"], "scheduler").weights
         check_layers(weights, layer_sizes(settings["width"], run.options))
         load_arrays(network, weights)
     learner, grid = Learner(run, network, env_options), Grid(settings["packets"])
     search = Search(
-        AttackState(scheduler_of(run.agent()), setting, grid, seed=run.seed), count=_CHAINS
+        AttackState(scheduler_of(run.agent()), setting, grid, seed=run.seed, link=link),
+        count=_CHAINS,
     )
     pool: list[Instance] = []
     while run.budget.used < 1:
         target = scheduler_of(run.agent())
-        search.retarget(AttackState(target, setting, grid))
+        search.retarget(AttackState(target, setting, grid, link=link))
         search.anneal(_ROUND)
         found = [search.batch.instance(k) for k in range(_CHAINS)]
         pool = [*pool, *found][-_POOL:]
@@ -70,7 +77,7 @@ def _varied(instance: Instance, rng: np.random.Generator) -> Instance:
     levels, which = np.unique(instance.value, return_inverse=True)
     noise = rng.normal(0, _JITTER * rng.random(), len(instance))
     value = levels[which] * np.exp(noise[which] if rng.random() < 0.5 else noise)
-    return Instance(instance.release, instance.deadline, value)
+    return Instance(instance.release, instance.deadline, value, capacity=instance.capacity)
 
 
 def _hardest(tried: list[Instance], target: Scheduler, rng: np.random.Generator) -> list[Instance]:

@@ -13,18 +13,19 @@ from pktsched_baselines.certificates.certificate import Certificate, certify
 from pktsched_gym.formats.instance_files import load_instance, save_instance
 from pktsched_gym.model.instance import Instance, from_rows
 from pktsched_gym.schedulers.base import Scheduler
+from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.errors import PktSchedError, SchedulerError, remark
 from pktsched_gym.support.files import FilePath, check_writable, write_atomically
 from pktsched_gym.support.limits import MAX_ADVERSARY_PACKETS
 
 
 class Checkpoint:
-    def __init__(self, out: FilePath | None, target: Scheduler) -> None:
+    def __init__(self, out: FilePath | None, target: Scheduler, link: Array | None) -> None:
         if out is not None:
             check_writable(out)
         self.path = None if out is None else Path(os.path.expanduser(out))
         self.earlier = self.path.read_bytes() if self.path and self.path.is_file() else None
-        self.target = target
+        self.target, self.link = target, link
         self.copy: Path | None = None  # of the earlier file, once that is about to be replaced
         self.news: dict[int, list[Any]] = {}  # each run's latest best, as AttackState publishes it
         self.ratio = 0.0
@@ -38,13 +39,13 @@ class Checkpoint:
                 # A pipe can take only one instance. A failure is reported at the end.
                 if self.path and (self.path.is_file() or not self.path.exists()):
                     with contextlib.suppress(PktSchedError):
-                        self._save(from_rows(news[0]), self.path)
+                        self._save(from_rows(news[0], self.link), self.path)
 
     def result_of(self, k: int, run: AttackRun) -> AdversaryResult:
         """What a run on a worker had found when it was cut off."""
         rows, ratio, grid_ratio, seconds, episodes = self.news[k]
         state = run.new_state()
-        state.best = Find(from_rows(rows), ratio, grid_ratio)
+        state.best = Find(from_rows(rows, self.link), ratio, grid_ratio)
         state.by_size[len(rows)], state.history = state.best, [(seconds, episodes, ratio)]
         state.budget.carry_over(seconds, episodes)
         state.is_interrupted = True
@@ -73,7 +74,10 @@ class Checkpoint:
 
     def _is_beaten(self, earlier: Path, found: Certificate) -> bool:
         with contextlib.suppress(PktSchedError):
-            if len(instance := load_instance(earlier)) <= MAX_ADVERSARY_PACKETS:
+            instance = load_instance(earlier)
+            if len(instance) <= MAX_ADVERSARY_PACKETS and instance == instance.with_capacity(
+                self.link
+            ):
                 before = certify(instance, self.target)
                 margin = 4 * (before.ratio_error + found.ratio_error)
                 return before.ratio + margin <= found.ratio

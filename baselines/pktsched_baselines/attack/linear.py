@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pktsched_baselines.certificates.certificate import exact_form, packets_with
+from pktsched_baselines.certificates.certificate import exact_form, exact_model
 from pktsched_baselines.certificates.exact.schedules import run
 from pktsched_gym.model.batch import offline_optimum
 from pktsched_gym.model.instance import Instance
@@ -62,7 +62,10 @@ def lift_linearly(instance: Instance, target: Scheduler, setting: Setting) -> In
         _Traced(row, size, True, log) for row, size in zip(np.diag(value), value, strict=True)
     ]
     sent = np.zeros(len(value), bool)
-    sent[list(run(rule, packets_with(instance, traced), target.shield))] = True
+    packets, link = exact_model(instance, traced, target)
+    sent[list(run(rule, packets, target.shield, link))] = True
+    if not sent.any():
+        return None
     if setting.direction and setting.quantity == "value":
         key = setting.direction * getattr(instance, setting.key)
         must_follow = (key[:, None] < key) | (setting.is_literal & (key[:, None] == key))
@@ -84,7 +87,12 @@ def lift_linearly(instance: Instance, target: Scheduler, setting: Setting) -> In
     )
     if solution.status != 0:
         return None
-    return Instance(instance.release, instance.deadline, _snapped(value * solution.x))
+    return Instance(
+        instance.release,
+        instance.deadline,
+        _snapped(value * solution.x),
+        capacity=instance.capacity,
+    )
 
 
 def _snapped(values: Array) -> Array:

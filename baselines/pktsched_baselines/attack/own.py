@@ -56,7 +56,9 @@ def polish(
     size, restriction = len(checked_instance(instance)), chosen_setting(options)
     at_most("the number of packets to polish", size, MAX_ADVERSARY_PACKETS)
     scheduler, linear = make_scheduler(target), flag("linear", linear)
-    state = AttackState(scheduler, restriction, Grid(size), seed=seed, linear=linear)
+    state = AttackState(
+        scheduler, restriction, Grid(size), seed=seed, linear=linear, link=instance.capacity
+    )
     state.count(1)
     state.offer(state.admit(instance, "the instance"))
     return state.result("polish")

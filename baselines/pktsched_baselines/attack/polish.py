@@ -7,6 +7,7 @@ import numpy as np
 from pktsched_baselines.attack.linear import MAX_SPREAD, lift_linearly
 from pktsched_baselines.certificates.certificate import certify
 from pktsched_gym.model.batch import InstanceBatch, instance_of
+from pktsched_gym.model.capacity import from_step
 from pktsched_gym.model.instance import Instance
 from pktsched_gym.model.settings import Setting
 from pktsched_gym.schedulers.base import Scheduler
@@ -48,13 +49,15 @@ class Polisher:
         while (size := len(packets)) > 1:
             others = np.nonzero(~np.eye(size, dtype=bool))[1]
             bounds = np.column_stack([np.arange(size) * (size - 1), np.full(size, size - 1)])
-            ratios = self._ratios_of(InstanceBatch(packets.take(others), bounds, size))
+            ratios = self._ratios_of(
+                InstanceBatch(packets.take(others), bounds, size, instance.capacity)
+            )
             if self.target.runs_users_code and packets["release"][1] > packets["release"][0]:
                 ratios[0] = 0  # a function that resets itself in step 1 needs that step
             if ratios.max() < floor:
                 break
             packets, floor = np.delete(packets, ratios.argmax()), max(floor, ratios.max() - _GAIN)
-        return instance_of(packets)
+        return instance_of(packets, instance.capacity)
 
     def shorten(self, instance: Instance) -> Instance:
         """The smallest whole values that keep the ratio when verified.
@@ -63,10 +66,17 @@ class Polisher:
         """
         floor = self.ratio(instance) * (1 - _ROUNDING_LOSS)
         tidy = instance.take(np.lexsort((instance.value, instance.deadline, instance.release)))
-        shift = tidy.release[0] - 1
-        tidy = Instance(tidy.release - shift, tidy.deadline - shift, tidy.value)
+        first = tidy.release[0]
+        link = (
+            None
+            if tidy.capacity is None
+            else from_step(tidy.capacity, first)[: tidy.deadline.max() - first + 1]
+        )
+        tidy = Instance(
+            tidy.release - first + 1, tidy.deadline - first + 1, tidy.value, capacity=link
+        )
         forms = [
-            Instance(x.release, x.deadline, np.round(x.value / x.value.max() * 10**k).clip(min=1))
+            _with_values(x, np.round(x.value / x.value.max() * 10**k).clip(min=1))
             for k in range(16)
             for x in (tidy, instance)
         ]
@@ -78,8 +88,9 @@ class Polisher:
 
     def _ratios_of(self, batch: InstanceBatch) -> Array:
         values = self.target.mean_values(batch, self.coins.repeat(len(batch)), self.samples)
+        optima = batch.solve()
         with np.errstate(divide="ignore"):
-            return np.asarray(batch.solve() / values)
+            return np.divide(optima, values, out=np.ones(len(batch)), where=optima > 0)
 
     def _by_programme(self, instance: Instance) -> Instance:
         ratio = self.ratio(instance)
@@ -98,7 +109,7 @@ class Polisher:
             for group in _groups(instance):
                 values = instance.value * np.exp(reach * _SECTIONS[:, None] * group)
                 values = values[values.max(axis=1) <= MAX_SPREAD * values.min(axis=1)]
-                tried = [Instance(instance.release, instance.deadline, row) for row in values]
+                tried = [_with_values(instance, row) for row in values]
                 if tried and (ratios := self.ratios(tried)).max() > ratio + _GAIN:
                     instance, ratio = tried[int(ratios.argmax())], float(ratios.max())
             if not ratio > before + reach / 100:
@@ -106,6 +117,10 @@ class Polisher:
             if reach < (1e-2 if self.target.randomized else 1e-5):
                 break
         return instance
+
+
+def _with_values(instance: Instance, values: Array) -> Instance:
+    return Instance(instance.release, instance.deadline, values, capacity=instance.capacity)
 
 
 def _groups(instance: Instance) -> Array:

@@ -15,6 +15,7 @@ from pktsched_baselines.attack.search import search
 from pktsched_baselines.attack.state import AdversaryResult
 from pktsched_baselines.parallel.tasks import finishing, handling
 from pktsched_gym.formats.instance_files import load_instance
+from pktsched_gym.model.capacity import constant_link
 from pktsched_gym.model.grid import Grid
 from pktsched_gym.model.instance import Instance, checked_instance
 from pktsched_gym.model.settings import chosen_setting
@@ -59,6 +60,7 @@ def run_attack(
     common = {
         "target": make_scheduler(target),
         "setting": setting,
+        "link": constant_link(options["link"]),
         "grid": Grid(**method.grid or grid),
     }
     first = AttackRun(method, {**common, "linear": flag("linear", options["linear"])})
@@ -69,7 +71,7 @@ def run_attack(
     state = first.changed(**budget).new_state()  # it checks the budget, before any worker starts
     starts = [state.admit(each, named("start")) for each in starts]
     runs = [first.changed(seed=seed + k, starts=starts, **budget) for k in range(seeds)]
-    checkpoint = Checkpoint(out, state.target)
+    checkpoint = Checkpoint(out, state.target, state.link)
     try:
         with holding(method.folder), handling(signal.default_int_handler, signal.SIGTERM):
             results = _run_all(

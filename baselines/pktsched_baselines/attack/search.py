@@ -80,7 +80,7 @@ class Search:
             np.zeros(count * size, PACKET),
             np.column_stack([np.arange(count) * size, np.zeros(count, np.int64)]),
         )
-        self.batch = InstanceBatch(self.chains.packets, self.chains.bounds, size)
+        self.batch = InstanceBatch(self.chains.packets, self.chains.bounds, size, state.link)
         for instance in state.starts:
             find = state.offer(instance)
             for each in (instance, find.instance):

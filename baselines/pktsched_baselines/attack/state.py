@@ -9,11 +9,13 @@ from pktsched_baselines.attack.plots import plot_attacks
 from pktsched_baselines.attack.polish import Polisher
 from pktsched_baselines.certificates.certificate import Certificate, certify
 from pktsched_baselines.parallel.tasks import publish
+from pktsched_gym.model.capacity import is_constant
 from pktsched_gym.model.grid import Grid
-from pktsched_gym.model.instance import Instance, checked_instance
+from pktsched_gym.model.instance import Instance, checked_instance, on_link
 from pktsched_gym.model.settings import Setting
 from pktsched_gym.options import SAMPLES
 from pktsched_gym.schedulers.base import Scheduler
+from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.budget import Budget
 from pktsched_gym.support.checks import real, whole
 from pktsched_gym.support.errors import PktSchedError, warn
@@ -90,6 +92,8 @@ class AdversaryResult:
         own = {key: value for key, value in vars(self).items() if key != "certificate"}
         own.update(instance=self.instance.rows(), setting=self.setting.name)
         extra = {"packets": len(self.instance), "reading": self.setting.reading}
+        if self.instance.capacity is not None:
+            extra["capacity"] = self.instance.capacity.tolist()
         keys = "method", "seed", "ratio", "grid_ratio", "episodes", "seconds", "details"
         own["runs"] = [
             {key: getattr(run, key) for key in keys}
@@ -115,15 +119,16 @@ class AttackState:
         linear: bool = True,
         on_progress: Callable[[float, float], None] | None = None,
         starts: Sequence[Instance] = (),
+        link: Array | None = None,
     ) -> None:
-        self.starts = starts
+        self.starts, self.link = starts, link
         self.target, self.setting, self.grid = target, setting, grid
         self.seed, self.on_progress = whole("seed", seed, 0), on_progress
         self.budget = Budget(seconds, episodes, "episodes")
         self.goal = math.inf if goal is None else real("goal", goal, 1)
         self.samples = SAMPLES if target.randomized else 1
         self.polisher = Polisher(target, setting, self.seed, linear)
-        self.best = Find(Instance([1], [1], [1.0]), 0.0, 1.0)
+        self.best = Find(Instance([1], [1], [1.0], capacity=link), 0.0, 1.0)
         self.by_size: dict[int, Find] = {}
         self.history: list[tuple[float, int, float]] = []
         self.details: dict[str, Any] = {}
@@ -142,17 +147,18 @@ class AttackState:
     def on_grid(self, value_step: float, value_levels: int) -> "AttackState":
         """A new run like this one, with other values."""
         grid = Grid(self.grid.max_packets, self.grid.max_slack, value_step, value_levels)
-        return AttackState(self.target, self.setting, grid, seed=self.seed)
+        return AttackState(self.target, self.setting, grid, seed=self.seed, link=self.link)
 
     def env_options(self) -> dict[str, Any]:
         """The arguments of the matching Adversary-v0."""
         names = {"target": self.target, "setting": self.setting.name}
         reading = self.setting.reading if self.setting.direction else "default"
-        return {**names, "reading": reading, **self.grid.options()}
+        link = {} if self.link is None else {"link": int(self.link[0])}
+        return {**names, "reading": reading, **self.grid.options(), **link}
 
     def admit(self, given: Any, what: str) -> Instance:
         """A user's instance, without its forecast, if it is in the setting and small enough."""
-        instance = self.setting.check(checked_instance(given, what))
+        instance = on_link(self.setting.check(checked_instance(given, what)), self.link, what)
         if instance.forecast is not None:
             warn(f"the forecast of {what} is left out: a target under attack has none")
             instance = instance.with_forecast(None)
@@ -187,7 +193,7 @@ class AttackState:
             instance,
             certificate,
             self.best.grid_ratio,
-            self.target.bound,
+            self.target.bound if self.target.link_known or is_constant(self.link) else None,
             method,
             self.setting,
             self.seed,

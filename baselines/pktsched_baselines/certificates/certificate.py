@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from pktsched_baselines.certificates.exact import golden
+from pktsched_baselines.certificates.exact.link import ExactLink
 from pktsched_baselines.certificates.exact.rules import ExactRule, Packet, Threshold, exact_rule
 from pktsched_baselines.certificates.exact.schedules import optimal_set, run, run_crowded
-from pktsched_gym.model.batch import InstanceBatch, buffer_work
+from pktsched_gym.model.batch import InstanceBatch, work_of
+from pktsched_gym.model.capacity import is_constant
 from pktsched_gym.model.instance import Instance, checked_instance
 from pktsched_gym.model.settings import settings_of
 from pktsched_gym.schedulers.base import Scheduler
@@ -65,6 +67,8 @@ class Certificate:
 
     @property
     def ratio(self) -> float:
+        if not self.optimum:  # a link has no slot for any packet
+            return 1.0
         is_finite = self.optimum < self.value * 10**300
         return float(self.optimum / self.value) if is_finite else math.inf
 
@@ -104,7 +108,7 @@ class Certificate:
         """For an estimate, the keys that would be exact are None."""
         exact = {
             "exact_value": _text(self.value),
-            "exact_ratio": _text(self.optimum / self.value) if self.value else "inf",
+            "exact_ratio": _text(self.optimum / self.value) if self.value else f"{self.ratio:g}",
             "exceeds_phi": self.exceeds(float(golden.PHI)),
             "exceeds_phi2": self.exceeds(float(golden.PHI2)),
         }
@@ -159,8 +163,15 @@ def exact_form(target: Scheduler) -> ExactRule | None:
     return None if target.exact_form is None else exact_rule(*target.exact_form)
 
 
-def packets_with(instance: Instance, weights: list[Any]) -> list[Packet]:
-    return [Packet(i, r, d, weights[i]) for i, (r, d, _) in enumerate(instance.rows())]
+def exact_model(
+    instance: Instance, weights: list[Any], target: Scheduler
+) -> tuple[list[Packet], ExactLink | None]:
+    """The packets in slots, and the link as the target sees it."""
+    packets = [Packet(i, r, d, weights[i]) for i, (r, d, _) in enumerate(instance.rows())]
+    if instance.capacity is None:
+        return packets, None
+    link = ExactLink(instance.capacity.tolist(), target.link_known, target.counts_slots)
+    return link.in_slots(packets), link
 
 
 def certify(
@@ -174,15 +185,16 @@ def certify(
         raise PktSchedError(
             f"{len(instance):,} packets are past verify's limit of {MAX_VERIFIED_PACKETS:,}"
         )
-    rule, work = exact_form(target), buffer_work(instance.release, instance.deadline)
-    is_threshold = isinstance(rule, Threshold) and not target.shield
+    rule, work = exact_form(target), work_of(instance)
+    is_estimated = not (target.link_known or is_constant(instance.capacity))
+    is_threshold = isinstance(rule, Threshold) and not (target.shield or is_estimated)
     if rule is not None and not is_threshold:
         remedy = f"the exact form of {target.name} reads the whole buffer; simulate takes more"
         at_most("the sum of the packets pending in each step", work, MAX_VERIFIED_WORK, remedy)
     values = instance.exact_values()
     unit = math.lcm(*{value.denominator for value in values})  # integers compare faster
     weights = [int(value * unit) for value in values]
-    packets = packets_with(instance, weights)
+    packets, link = exact_model(instance, weights, target)
     optimum = Fraction(sum(p.weight for p in optimal_set(packets)), unit)
     notes, cautions, runs, error = [], [], 1, 0.0
     times = np.zeros(0) if target.randomized else simulate(target, instance).send_time
@@ -199,10 +211,13 @@ def certify(
             if isinstance(rule, Threshold) and is_threshold and work > _CROWD * len(packets):
                 sent = run_crowded(rule, packets)
             else:
-                sent = run(rule, packets, target.shield)
+                sent = run(rule, packets, target.shield, link)
+            sent = {i: link.step_of(slot) for i, slot in sent.items()} if link else sent
             exact_times = np.array([sent.get(i, 0) for i in range(len(instance))])
             cautions, times = _differences(exact_times, times), exact_times
         counts = (times > 0).tolist()
+    if is_estimated:
+        notes.append(f"{target.name} was not told the link's later capacities.")
     if rule is None:
         notes.append(f"{target.name} has no exact form, so only the sums are exact.")
         if instance.digits is not None:
@@ -247,7 +262,7 @@ def _differences(exact: Any, rounded: Any) -> list[str]:
     steps = np.concatenate([exact[differs], rounded[differs]])
     step = steps[steps > 0].min()
     sent = [
-        next((f"packet {i}" for i in np.flatnonzero(t == step)), "nothing")
+        next((f"packet {i}" for i in np.flatnonzero((t == step) & differs)), "nothing")
         for t in (rounded, exact)
     ]
     return [

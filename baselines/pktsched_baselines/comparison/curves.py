@@ -9,6 +9,7 @@ import numpy as np
 from pktsched_baselines.comparison.statistics import mean_margins
 from pktsched_gym.drawing.figure import add_legend, drawing, panels, series_style
 from pktsched_gym.model.batch import InstanceBatch
+from pktsched_gym.model.instance import shares_of
 from pktsched_gym.schedulers.registry import SchedulerLike, make_scheduler
 from pktsched_gym.support.checks import whole
 from pktsched_gym.support.errors import PktSchedError, require
@@ -73,7 +74,7 @@ class Validation:
     def record(self, steps: int, scheduler: SchedulerLike) -> None:
         values = make_scheduler(scheduler).play(self.batch, self.seeds)
         self.curve.steps.append(int(steps))
-        self.curve.shares.append(float(np.mean(values / self.optimum)))
+        self.curve.shares.append(float(np.mean(shares_of(values, self.optimum))))
 
 
 def load_curve(path: FilePath) -> Curve:

@@ -19,6 +19,7 @@ from pktsched_baselines.comparison.statistics import (
     safe_mean,
 )
 from pktsched_baselines.comparison.suite import LEAK_CHECK
+from pktsched_gym.model.instance import shares_of
 from pktsched_gym.support.arrays import Array
 
 COIN_SHARE = (2 + math.sqrt(2)) / 4
@@ -65,10 +66,14 @@ class Case:
     @property
     def is_leak_check(self) -> bool:
         is_coin = LEAK_CHECK in (self.workload, self.details.get("spec"))
-        return is_coin and self.details.get("forecast_error", 1) == 1
+        return (
+            is_coin
+            and self.details.get("link", 1) in (1, "1")
+            and self.details.get("forecast_error", 1) == 1
+        )
 
     def shares(self, name: str) -> Array:
-        return np.asarray(self.entries[name].values / self.optimum)
+        return shares_of(self.entries[name].values, self.optimum)
 
     def scores(self, name: str) -> Array:
         """0 at the task's floor, and 1 at its reference."""

@@ -11,7 +11,7 @@ import numpy as np
 from pktsched_baselines.comparison.suite import LEAK_CHECK, SUITES, suite_workload
 from pktsched_gym.model.settings import Setting
 from pktsched_gym.options import EpisodeOptions
-from pktsched_gym.schedulers.base import Scheduler
+from pktsched_gym.schedulers.base import Scheduler, name_of
 from pktsched_gym.schedulers.registry import make_scheduler, takes_option
 from pktsched_gym.support.checks import at_most, one_of, shown
 from pktsched_gym.support.errors import PktSchedError
@@ -155,7 +155,8 @@ def prepare_cases(
                     entry: [_built(run, built).fit(workload) for run in runs]
                     for entry, runs in specs.items()
                 }
-                cases.append(PreparedCase(workload.renamed(name), point, fitted, workload.name))
+                texts = {key: str(text) for key, text in point.items()}
+                cases.append(PreparedCase(workload.renamed(name), texts, fitted, workload.name))
     if not cases:
         raise PktSchedError("no point of the sweep is left: MG needs beta to be at most alpha")
     for entry, runs in entries.items():
@@ -174,8 +175,28 @@ def _points(sweep: Mapping[str, Any], times: int) -> list[dict[str, str]]:
     count = times * math.prod(len(x[: 10**9]) for x in axes.values())
     if not 1 <= count <= MAX_CASES:
         raise PktSchedError(f"this gives {count:,} cases; the limit is from 1 to {MAX_CASES:,}")
-    texts = [dict.fromkeys(map(show_value, values)) for values in axes.values()]
+    texts = [
+        _labels(values) if key == "link" else dict.fromkeys(map(show_value, values))
+        for key, values in axes.items()
+    ]
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*texts)]
+
+
+class _Label(str):
+    """For a value that has no text of its own."""
+
+    given: Any
+
+
+def _labels(links: Any) -> list[str]:
+    labels: list[str] = []
+    for link in links:
+        text = name_of(link) if callable(link) else getattr(link, "name", None)
+        text = text or (f"list of {len(link)}" if np.ndim(link) else show_value(link))
+        if not (isinstance(link, str | int) and text in labels):
+            labels.append(label := _Label(unused_name(text, labels)))
+            label.given = link
+    return labels
 
 
 def _swept_workloads(
@@ -187,7 +208,9 @@ def _swept_workloads(
     for key in points[0]:
         if (option := "max_slack" if key == "slack" and key not in known else key) in known:
             places[key] = option
-        elif key == "forecast_error" or ("trace" in arguments and key in _TRACE_PARAMETERS):
+        elif key in ("forecast_error", "link", "link_load") or (
+            "trace" in arguments and key in _TRACE_PARAMETERS
+        ):
             places[key] = ""
         if key in places and arguments.pop(key, None) is not None:
             ignored(key, "the sweep sets it")
@@ -202,7 +225,7 @@ def _swept_workloads(
                 if places[key]:
                     own["workload"] = with_option(own["workload"], places[key], value)
                 else:
-                    own[key] = parse_value(value)
+                    own[key] = value.given if isinstance(value, _Label) else parse_value(value)
             workload = make_workload(**own)
         yield point, workload, spec if isinstance(spec, str) else workload.name, set(places)
 

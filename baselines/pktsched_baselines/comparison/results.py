@@ -171,7 +171,8 @@ def _case(data: dict[str, Any]) -> Case:
     entries = {}
     for name, entry in data["entries"].items():
         values, lost = numbers = np.array([entry["values"], entry["lost"]], float)
-        is_sound = np.isfinite(numbers).all() and (columns[:2] > 0).all() and values.size
+        is_sound = np.isfinite(numbers).all() and (columns[0] > 0).all() and values.size
+        is_sound = is_sound and (columns[1] >= 0).all()
         if values.shape[1:] != columns.shape[1:] or columns.ndim != 2 or not is_sound:
             raise ValueError(f"the episodes of {name} are incomplete")
         parameters = list(map(dict, entry["parameters"]))

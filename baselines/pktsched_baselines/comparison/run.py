@@ -218,7 +218,7 @@ def _count_of(case: PreparedCase, episodes: int | None) -> int:
 def _tasks(case: PreparedCase, episodes: int | None, seed: int) -> list[_Task]:
     workload, schedulers = case.workload, [s for runs in case.entries.values() for s in runs]
     count = _count_of(case, episodes)
-    fixed = None if workload.instances is None else workload.instances[:count]
+    fixed = None if workload.instances is None else workload.episodes(seed, range(count))
     size = max(map(len, fixed or workload.episodes(seed, range(1))))
     # Few fixed instances cannot average out a scheduler's luck, so it plays each several times.
     samples = [_samples(s, size * count) if fixed and s.randomized else 1 for s in schedulers]
@@ -265,6 +265,7 @@ def _case(
         )
         parameters = [
             plain({**s.parameters, "shield": s.shield, "samples": next(samples)})
+            | ({"link_known": True} if s.link_known else {})
             for s in schedulers
         ]
         entries[name] = Entry(
@@ -291,6 +292,8 @@ def _case(
     reads = any(s.reads_forecast for s in tasks[0].schedulers)
     if "forecast_error" in workload.details and not reads:
         notes.append(f"No scheduler here reads the forecasts of {named('forecast_error')}.")
+    if workload.link_varies and (told := [n for n, x in case.entries.items() if x[0].link_known]):
+        notes.append(f"Told the link in advance: {', '.join(told)}.")
     about = workload.name, case.point, plain(workload.details), notes
     identity = hashlib.sha256("".join(x for each in outcomes for x in each["instances"]).encode())
     return Case(*about, packets, optimum, optimum_lost, entries, identity.hexdigest()[:32])

@@ -11,7 +11,7 @@ from pktsched_gym.kernels.jit import helper, routine
 from pktsched_gym.kernels.optimum import send_earliest_first
 from pktsched_gym.kernels.queue import NOTHING, insert_by_weight, rewind, unsend
 from pktsched_gym.kernels.records import PACKET, QUEUE, Array, Queue, Record, record_type
-from pktsched_gym.kernels.rows import Pointer, rows_of
+from pktsched_gym.kernels.rows import Pointer, outlook_in, rows_of
 from pktsched_gym.kernels.rule import HEADER, view
 from pktsched_gym.kernels.substitutes import PLAN_M_WORDS, plan_m
 from pktsched_gym.kernels.taken_steps import free_steps, take_step
@@ -110,6 +110,8 @@ def lap(
     own.ceiling += own.top * (time - own.time)
     own.time = time
     schedule = view(parameters, LAP_HEADER, int(parameters[SCHEDULED]), PACKET)
+    if outlook_in(memory).has_moved:  # the schedule was made for a link that kept its capacity
+        own.place = len(schedule)
     chosen = _predicted_row(rows, schedule, own, time)
     enough = parameters[RHO] * (own.sent + rows[chosen].value) * (1 + 1e-12)
     count, is_open = own.seen - own.forgotten, chosen != NOTHING and own.ceiling > enough

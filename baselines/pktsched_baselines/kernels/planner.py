@@ -6,6 +6,7 @@ from pktsched_gym.kernels.arrivals import RECIPE, Traffic, draw_steps
 from pktsched_gym.kernels.flows import FLOW, put
 from pktsched_gym.kernels.hindsight import regret, solve_backwards
 from pktsched_gym.kernels.jit import helper, routine, view_maker
+from pktsched_gym.kernels.link import PLENTY, last_slot, slots_up_to
 from pktsched_gym.kernels.observe import first_after
 from pktsched_gym.kernels.queue import NOTHING, advance, rewind, unsend
 from pktsched_gym.kernels.records import PACKET, QUEUE, Array, Queue, Record, record_type
@@ -14,6 +15,7 @@ from pktsched_gym.kernels.rows import (
     Pointer,
     heaviest,
     heaviest_before,
+    outlook_in,
     rows_of,
 )
 from pktsched_gym.kernels.rule import HEADER, view
@@ -21,7 +23,7 @@ from pktsched_gym.kernels.rule import HEADER, view
 PAST, INFORMED, FORECAST = range(3)
 
 # The parameters begin with this record. A forecast's packets follow it, or else a traffic's
-# recipe, flows and chains, and then its hidden state in each step.
+# recipe, flows and chains, and then its hidden state in each step. A known link's totals end them.
 PLANNER = record_type(
     futures="i8",
     samples="i8",
@@ -31,6 +33,8 @@ PLANNER = record_type(
     flows="i8",
     chains="i8",
     hidden="i8",
+    totals_at="i8",
+    totals="i8",
 )
 _PLANNER_WORDS, _RECIPE_WORDS = PLANNER.itemsize // 8, RECIPE.itemsize // 8
 _FLOW_WORDS, PACKET_WORDS = FLOW.itemsize // 8, PACKET.itemsize // 8
@@ -57,6 +61,8 @@ def private_queue(state: Record, memory: Pointer, at: int, room: int, count: int
         lists[4 * room :],
         view(memory, end, words, np.uint64),
         view(memory, end + words, words, np.uint64),
+        None,
+        0,
     )
 
 
@@ -114,6 +120,13 @@ def _continue_traffic(
 
 
 @routine
+def _put_in_slots(future: Array, totals: Array, outlook: Record, time: int) -> None:
+    for p in future:
+        p.release = time + min(slots_up_to(totals, outlook, p.release - 1), PLENTY)
+        p.deadline = last_slot(time, slots_up_to(totals, outlook, p.deadline), p.deadline)
+
+
+@routine
 def _add_regrets(queue: Queue, candidates: Array, totals: Array) -> None:
     rewind(queue.state)
     unsend(queue)
@@ -144,20 +157,24 @@ def planner(
     for k in range(pending):
         put(packets, k, time, rows[k].deadline - time, rows[k].value)
     totals[:count] = 0.0
-    rng = scramble(np.uint64(coin * 2.0**53))
+    rng, outlook = scramble(np.uint64(coin * 2.0**53)), outlook_in(memory)
+    step = outlook.step or time
     for _ in range(options.samples):
         if options.futures == INFORMED:
-            rng, size = _continue_traffic(parameters, hidden, rng, time, packets, pending)
+            rng, size = _continue_traffic(parameters, hidden, rng, step, packets, pending)
             size = min(size, pending + options.room)
         elif options.futures == FORECAST:
             forecast = view(parameters, _PLANNER_WORDS, options.forecast, PACKET)
-            size = _copy_stretch(forecast, time, options.lookahead, time, packets, pending)
+            size = _copy_stretch(forecast, step, options.lookahead, step, packets, pending)
         else:
             span = time - past[0].release + 1
             steps = min(options.lookahead, span)
             rng, skipped = below(rng, span - steps + 1)
             after = past[0].release - 1 + skipped
             size = _copy_stretch(past[: memory[_SEEN]], after, steps, time, packets, pending)
+        if outlook.step and options.futures != PAST:
+            link = view(parameters, options.totals_at, options.totals, np.int64)
+            _put_in_slots(packets[pending:size], link, outlook, time)
         _add_regrets(private_queue(state, memory, at, room, size), candidates[:count], totals)
     best = count - 1  # the earliest deadline wins ties, also those that rounding would break
     for k in range(count - 2, -1, -1):

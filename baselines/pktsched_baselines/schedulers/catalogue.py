@@ -9,7 +9,7 @@ _EW = "Englert and Westermann, SODA 2007"
 _AGREEABLE = "Jeż, Li, Sethuraman and Stein, ACM Transactions on Algorithms, 2012"
 _CHIN = "Chin, Chrobak, Fung, Jawor, Sgall and Tichý, Journal of Discrete Algorithms, 2006"
 
-GREEDY = SchedulerInfo(classical.greedy, "The heaviest packet.", "2", source=_LI)
+GREEDY = SchedulerInfo(classical.greedy, "The heaviest packet.", "2", source=_LI, unknown_link="2")
 EDF = SchedulerInfo(classical.edf, "The earliest deadline, whatever its value.")
 RANDOM = SchedulerInfo(classical.random, "Any pending packet, with equal chances.")
 EDF_ALPHA = SchedulerInfo(
@@ -17,6 +17,7 @@ EDF_ALPHA = SchedulerInfo(
     "The earliest deadline among packets worth at least 1/α of the heaviest.",
     "2, for α ≤ 2",
     source=_CHIN,
+    unknown_link="2, for α ≤ 2",
 )
 MG = SchedulerInfo(
     classical.mg,
@@ -73,6 +74,7 @@ REMIX = SchedulerInfo(
     "ReMix: a random packet from the chain of ever earlier, lighter ones.",
     "1.582 in expectation, and 4/3 with slack ≤ 1 (the paper's)",
     source="Jeż, A Universal Randomized Packet Scheduling Algorithm, Algorithmica, 2013",
+    unknown_link="1.582 in expectation (the paper's)",
 )
 BEST_ONLINE = SchedulerInfo(
     classical.BestOnline,

@@ -12,7 +12,7 @@ from pktsched_baselines.schedulers.two_bounded import value_table
 from pktsched_gym.kernels import substitutes
 from pktsched_gym.kernels.arrivals import ECHO, LEVELS
 from pktsched_gym.model.batch import InstanceBatch
-from pktsched_gym.model.instance import Instance
+from pktsched_gym.model.instance import Instance, shares_of
 from pktsched_gym.schedulers.base import Scheduler, Tunable
 from pktsched_gym.schedulers.compiled import CompiledScheduler
 from pktsched_gym.support.arrays import Array
@@ -44,7 +44,7 @@ def edf_alpha(alpha: float = PHI) -> CompiledScheduler:
     alpha = real("alpha", alpha, 1)
     made = CompiledScheduler("edf-alpha", threshold.edf_alpha, [alpha], frontier_only=True)
     made.parameters, made.own_bound = {"alpha": alpha}, _threshold_bound(alpha)
-    return made
+    return made.changed(counts_slots=False)
 
 
 def _threshold_bound(alpha: float) -> float | None:
@@ -68,12 +68,13 @@ def mg_prime() -> Scheduler:
 
 
 def rmix() -> Scheduler:
-    return CompiledScheduler("rmix", threshold.rmix, randomized=True, frontier_only=True)
+    made = CompiledScheduler("rmix", threshold.rmix, randomized=True, frontier_only=True)
+    return made.changed(counts_slots=False)
 
 
 def remix() -> Scheduler:
     made = CompiledScheduler("remix", threshold.remix, randomized=True, frontier_only=True)
-    return made.changed(is_threshold=False)
+    return made.changed(is_threshold=False, counts_slots=False)
 
 
 def rg() -> Scheduler:
@@ -112,7 +113,7 @@ class TunedMG(CompiledScheduler):
         if instances is None:
             return self
         fitted = self.changed()
-        fitted._adopt(tune(instances), workload.name)
+        fitted._adopt(tune(instances, self.link_known), workload.name)
         return fitted
 
     def _adopt(self, pair: tuple[float, float], source: str) -> None:
@@ -127,22 +128,27 @@ def _tuned_on(name: str) -> tuple[float, float]:
     return tune(workload.for_tuning() or workload.episodes(0, range(1)))
 
 
-def tune(instances: Sequence[Instance]) -> tuple[float, float]:
+def tune(instances: Sequence[Instance], link_known: bool = False) -> tuple[float, float]:
     """The α and β on the grid with the best mean share."""
     kept, room = [], _TUNING_PACKETS
     for instance in instances:
         if room > 0:
             kept.append(instance.take(np.argsort(instance.release, kind="stable")[:room]))
             room -= len(instance)
-    return _best_pair(tuple(kept))
+    return _best_pair(tuple(kept), link_known)
 
 
 @functools.lru_cache(maxsize=4)
-def _best_pair(instances: tuple[Instance, ...]) -> tuple[float, float]:
+def _best_pair(instances: tuple[Instance, ...], link_known: bool) -> tuple[float, float]:
     batch = InstanceBatch.of(instances)
     optimum, seeds = batch.solve(), np.zeros(len(batch), np.uint64)
     grid = [(a, b) for a in TUNING_ALPHAS for b in sorted({*TUNING_BETAS, a}) if b <= a]
-    return max(grid, key=lambda pair: (mg(*pair).play(batch, seeds) / optimum).mean())
+    return max(
+        grid,
+        key=lambda pair: shares_of(
+            mg(*pair).changed(link_known=link_known).play(batch, seeds), optimum
+        ).mean(),
+    )
 
 
 class BestOnline(CompiledScheduler):
@@ -169,6 +175,8 @@ class BestOnline(CompiledScheduler):
         origin = batch.given[0].origin if batch.given and not self.is_fixed else None
         if origin and fingerprint(origin.traffic) != fingerprint(make_workload("two-bounded").laws):
             self._say_unsolved("this instance")
+        if any((link != 1).any() for link in batch.links or ()):
+            warn("best-online is solved for one packet a step, and so is no ceiling on this link")
         return super().play(batch, seeds)
 
     def _say_unsolved(self, what: str) -> None:

@@ -6,16 +6,18 @@ import numpy as np
 
 from pktsched_baselines.kernels import lap as lap_kernel
 from pktsched_baselines.kernels import planner as planner_kernel
+from pktsched_gym.kernels.link import KNOWN
 from pktsched_gym.kernels.optimum import send_optimal
 from pktsched_gym.kernels.records import record
-from pktsched_gym.model.batch import InstanceBatch, buffer_work
+from pktsched_gym.model.batch import InstanceBatch, work_of
+from pktsched_gym.model.capacity import is_constant
 from pktsched_gym.model.instance import Instance, no_packets
 from pktsched_gym.schedulers.compiled import CompiledScheduler
 from pktsched_gym.schedulers.growing import Growing
 from pktsched_gym.schedulers.stepper import Stepper
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import at_most, one_of, real, whole
-from pktsched_gym.support.errors import PktSchedError
+from pktsched_gym.support.errors import PktSchedError, warn
 from pktsched_gym.support.limits import MAX_CROWD, MAX_SAMPLES, MAX_STEPS_SEEN, MAX_WORK
 from pktsched_gym.support.options import ignored
 from pktsched_gym.support.spec import PHI
@@ -32,15 +34,14 @@ class _WithSideInformation(CompiledScheduler):
 
     @abstractmethod
     def rule_for(self, instance: Instance) -> CompiledScheduler:
-        """The plain rule for an instance. Of that, only the forecast or the origin is read."""
+        """The plain rule for an instance. Of that, it reads only what it may be told."""
 
     def play(self, batch: InstanceBatch, seeds: Array) -> Array:
         if not batch.given:
             return self._bound_to(no_packets()).play(batch, seeds)
         values = np.empty(len(batch))
         for k, instance in enumerate(batch.given):
-            alone = batch.select(batch.bounds[k : k + 1])
-            values[k] = self._bound_to(instance).play(alone, seeds[k : k + 1])[0]
+            values[k] = self._bound_to(instance).play(batch.only(k), seeds[k : k + 1])[0]
         return values
 
     def start(self, batch: InstanceBatch, k: int, seed: int) -> Stepper:
@@ -50,12 +51,14 @@ class _WithSideInformation(CompiledScheduler):
         return self._bound_to(no_packets()).growing(games, capacity, samples)
 
     def _bound_to(self, instance: Instance) -> CompiledScheduler:
-        return self.rule_for(instance).changed(name=self.name, shield=self.shield)
+        return self.rule_for(instance).changed(
+            name=self.name, shield=self.shield, link_known=self.link_known
+        )
 
 
 def _check_work(instance: Instance, what: str, passes: float, limit: int) -> None:
     """For a rule that reads the buffer many times in a step."""
-    work = passes * buffer_work(instance.release, instance.deadline)
+    work = passes * work_of(instance)
     at_most(f"{what} × the sum of the packets pending in each step", work, limit)
 
 
@@ -91,6 +94,10 @@ class Planner(_WithSideInformation):
             options["flows"], options["chains"] = len(traffic.flows), len(traffic.chains)
             options["hidden"], options["room"] = states.shape[1], 4 * usual_size(traffic, lookahead)
             at_most("lookahead × load", int(options["room"][0]) // 4, MAX_CROWD)
+        if self.link_known and instance.capacity is not None:
+            options["totals_at"] = sum(part.nbytes for part in (options, *parts)) // 8
+            parts.append(np.cumsum([0, *instance.capacity], dtype=np.int64))
+            options["totals"] = len(parts[-1])
         words = np.frombuffer(b"".join(part.tobytes() for part in (options, *parts)))
         made = CompiledScheduler(
             self.kind, self.rule, words, words_per_packet=planner_kernel.PLANNER_WORDS
@@ -109,12 +116,20 @@ class Lap(_WithSideInformation):
         self.parameters = {"rho": real("rho", rho, 1, 1e6)}
 
     def rule_for(self, instance: Instance) -> CompiledScheduler:
-        batch = InstanceBatch.of([instance.forecast or no_packets()])
+        batch, link = InstanceBatch.of([instance.forecast or no_packets()]), instance.capacity
         if instance.forecast:
-            crowd = buffer_work(instance.release, instance.deadline) / len(instance)
+            if link is not None:
+                batch.links = [link if self.link_known else link[:1]]
+                batch = batch.in_slots(KNOWN).batch
+            if not (self.link_known or is_constant(link)):
+                warn(
+                    f"{self.name} follows its forecast only until an unknown link first changes, "
+                    "and then is plan-m: pass link_known=true, or use planner:futures=forecast"
+                )
+            crowd = work_of(instance) / len(instance)
             _check_work(instance, "the mean wait", crowd, 100 * MAX_WORK)
             batch.solve()
-            send_optimal(batch.packets, batch.scratch[1][0], True)
+            send_optimal(batch.packets_of(0), batch.scratch[1][0], True)
         schedule = batch.packets[batch.packets["sent"] > 0]
         schedule = schedule[np.argsort(schedule["sent"])]
         header = np.array([PHI, self.parameters["rho"], len(schedule)])

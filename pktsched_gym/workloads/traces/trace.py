@@ -11,6 +11,7 @@ from typing_extensions import Unpack
 from pktsched_gym.formats.instance_files import read_instance
 from pktsched_gym.formats.readers import contents_of, is_frame, open_table
 from pktsched_gym.formats.table import MissingColumnsError
+from pktsched_gym.model.capacity import from_step
 from pktsched_gym.model.instance import Instance, changed, no_packets, read_only
 from pktsched_gym.options import (
     TRAIN_FRACTION,
@@ -113,7 +114,8 @@ def _steps(instance: Instance, which: Array, first: int, stop: int, shift: int) 
         own = np.flatnonzero((forecast.release >= first) & (forecast.release < stop))
         forecast = _steps(forecast, own, first, stop, shift) if len(own) else no_packets()
     times = {name: read_only(getattr(piece, name) - shift) for name in ("release", "deadline")}
-    return changed(piece, forecast=forecast, **times)
+    link = None if piece.capacity is None else from_step(piece.capacity, shift + 1)
+    return changed(piece, forecast=forecast, capacity=link, **times)
 
 
 @takes_options()

@@ -16,6 +16,8 @@ class Packet:
     release: int
     deadline: int
     weight: Any
+    release_step: int = 0  # on a link, where the times above are slots
+    deadline_step: int = 0  # on an unknown one, where `deadline` is an estimate
 
     def __lt__(self, other: "Packet") -> bool:
         """Heavier packets sort first."""
@@ -26,7 +28,7 @@ class Packet:
         return bool(score >= other_score if wins_tie else score > other_score)
 
     def tie_break(self) -> tuple[int, int, int]:
-        return self.deadline, self.release, self.index
+        return self.deadline, self.release_step or self.release, self.index
 
 
 ExactRule = Callable[
@@ -165,6 +167,10 @@ class PlanM:
     def __init__(self) -> None:
         self.own: list[Packet] = []
         self.now = 0
+
+    def begin_anew(self, pending: list[Packet], now: int) -> None:
+        """As if all of them had just been released."""
+        self.now, self.own = now, [replace(p) for p in pending if p.release < now]
 
     def __call__(self, pending: list[Packet], now: int) -> Packet | None:
         while self.own and self.now + 1 < now:

@@ -2,13 +2,19 @@
 
 import bisect
 
+from pktsched_baselines.certificates.exact.link import ExactLink
 from pktsched_baselines.certificates.exact.plan import Plan
-from pktsched_baselines.certificates.exact.rules import ExactRule, Packet, Threshold
+from pktsched_baselines.certificates.exact.rules import ExactRule, Packet, PlanM, Threshold
 from pktsched_baselines.certificates.exact.shields import exact_shield
 
 
-def run(rule: ExactRule, packets: list[Packet], shield: bool | float) -> dict[int, int]:
-    """The step in which each packet sent was sent, by its index."""
+def run(
+    rule: ExactRule, packets: list[Packet], shield: bool | float, link: ExactLink | None = None
+) -> dict[int, int]:
+    """The slot in which each packet sent was sent, by its index."""
+    if not packets:
+        return {}
+    last = {p.index: p.deadline for p in packets}
     waiting = sorted(packets, key=lambda p: (p.release, p.index), reverse=True)
     pending: list[Packet] = []
     sent, now, guard = {}, 0, exact_shield(shield, packets[0].weight * 0)
@@ -16,10 +22,12 @@ def run(rule: ExactRule, packets: list[Packet], shield: bool | float) -> dict[in
         now = now + 1 if pending else waiting[-1].release
         while waiting and waiting[-1].release == now:
             bisect.insort(pending, waiting.pop())
+        if link and link.is_estimated and link.estimate(pending, now) and isinstance(rule, PlanM):
+            rule.begin_anew(pending, now)
         f = guard(rule(pending, now), pending, now)
         if f is not None:
             sent[f.index] = now
-        pending = [p for p in pending if p is not f and p.deadline > now]
+        pending = [p for p in pending if p is not f and last[p.index] > now]
     return sent
 
 

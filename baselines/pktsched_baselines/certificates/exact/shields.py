@@ -1,7 +1,6 @@
 """The shields. Each takes a scheduler's choice, and gives the packet that leaves."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from pktsched_baselines.certificates.exact.golden import parameter
@@ -16,8 +15,12 @@ def exact_shield(option: bool | float, zero: Any) -> ExactShield:
     return DebtShield(option, zero)
 
 
+def _due(p: Packet) -> int:
+    return p.deadline_step or p.deadline
+
+
 def charge(f: Packet, pending: list[Packet]) -> Any:
-    earlier = next((p for p in pending if p.deadline < f.deadline), None)
+    earlier = next((p for p in pending if _due(p) < _due(f)), None)
     top = pending[0].weight
     return top if earlier is None or top >= f.weight + earlier.weight else f.weight + earlier.weight
 
@@ -57,6 +60,5 @@ class DebtShield:
     def _fall_back(self, pending: list[Packet], now: int) -> Packet | None:
         if self.fallback is None:
             self.fallback = PlanM()
-            self.fallback.now = now
-            self.fallback.own = [replace(p) for p in pending if p.release < now]
+            self.fallback.begin_anew(pending, now)
         return self.fallback(pending, now)
