@@ -2,7 +2,7 @@
 
 python benchmarks/speed.py [PART ...]
 
-The parts are environments, training, optimum, schedulers, memory, overload, files and start.
+The parts are environments, links, training, optimum, schedulers, memory, overload, files and start.
 """
 
 import os
@@ -61,6 +61,18 @@ def environments() -> None:
     a, b = (peak_megabytes(code.format(steps)) for steps in (40_000, 400))
     title = "Memory after ten million steps, beside 100,000"
     show(title, f"{a / b:.3f} ×", "flat", f"{a:.0f} and {b:.0f} MB")
+
+
+def links() -> None:
+    plain = Rollout(SCHEDULER, 256, 4000)
+    for link in ("fading:rates=0/1/2", "fading:rates=0/1/4"):
+        linked = Rollout(SCHEDULER, 256, 4000, link=link, link_load=1.5)
+        race(f"256 environments on {link}, beside no link at that load", "0.7 ×", linked, plain)
+    instance = uniform(10**6)
+    linked = make_workload(instances=[instance], link="fading", link_load=1.5).draw(0)
+    a, b = interleaved(*(partial(offline_optimum, each) for each in (linked, instance)))
+    title = "The optimum of a million packets on a link, beside none"
+    show(title, f"{a / b:.2f} × the time", "≤ 2 ×", f"{a:.3f} and {b:.3f} s")
 
 
 def training() -> None:
@@ -264,6 +276,7 @@ def start() -> None:
 
 if __name__ == "__main__":
     print("| Work | Measured | Target | Ours and the peer's |\n|---|--:|--:|---|")
-    for part in (environments, training, optimum, schedulers, memory, overload, files, start):
+    parts = environments, links, training, optimum, schedulers, memory, overload, files, start
+    for part in parts:
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from tests.model import Packet, heavier
+from model import Packet, heavier
 
 
 def capacity_at(link, step):

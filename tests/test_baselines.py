@@ -8,7 +8,7 @@ import pytest
 
 import model
 from pktsched_baselines import verify
-from pktsched_baselines.certificates.certificate import exact_form, packets_with
+from pktsched_baselines.certificates.certificate import exact_form, exact_model
 from pktsched_baselines.certificates.exact.schedules import optimal_set, run, run_crowded
 from pktsched_baselines.schedulers.two_bounded import value_table
 from pktsched_gym import (
@@ -199,7 +199,7 @@ def test_bisecting_a_long_frontier_sends_what_the_lists_send(spec):
 def test_the_exact_tree_sends_what_the_exact_lists_send(spec):
     rule = exact_form(make_scheduler(spec))
     for instance in [*random_instances(300, packets=30, huge=True), *rising_instances(2)]:
-        packets = packets_with(instance, instance.exact_values())
+        packets, _ = exact_model(instance, instance.exact_values(), make_scheduler(spec))
         assert run_crowded(rule, packets) == run(rule, packets, False)
         best = sum(p.weight for p in optimal_set(packets))
         assert float(best) == pytest.approx(model.assignment(instance.rows()))

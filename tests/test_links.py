@@ -7,6 +7,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+import link_model
+import model
 from pktsched_baselines import compare, load_results, polish, verify
 from pktsched_gym import (
     PHI,
@@ -28,10 +30,9 @@ from pktsched_gym import (
 from pktsched_gym.drawing.schedule import regrets_of
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.instance import from_rows
-from tests import link_model, model
+from support import lightest
 
 EVERYTHING = {"timing": True, "history": 3, "link_history": 4, "window": 4}
-LIGHTEST = lambda buffer: buffer.value.argmin()  # noqa: E731
 NAMES = [name for name in scheduler_names() if name != "best-online"]
 
 
@@ -188,11 +189,11 @@ def test_the_shield_at_2_holds_on_any_link_also_under_a_search():
         link[rng.integers(len(link))] = rng.integers(3) if kind == 3 else link[0]
         return from_rows(columns, link)
 
-    player, rng = shielded(LIGHTEST), np.random.default_rng(8)
+    player, rng = shielded(lightest), np.random.default_rng(8)
     pool = [instance for *_, instance in cases(3000)]
     assert (
         max(
-            offline_optimum(x).value / simulate(LIGHTEST, x).value
+            offline_optimum(x).value / simulate(lightest, x).value
             for x in pool[:50]
             if x.capacity.all()
         )
@@ -210,7 +211,7 @@ def test_the_shield_at_phi_is_refused_only_on_an_unknown_link_that_varies():
     instance = Instance([1, 1, 1], [1, 2, 3], [1, 2, 3], capacity=[1, 0, 2])
     for refused in (
         lambda: simulate("mg:shield=phi", instance),
-        lambda: simulate(shielded(LIGHTEST, PHI), instance),
+        lambda: simulate(shielded(lightest, PHI), instance),
         lambda: verify(instance, "learned:shield=phi"),
         lambda: SchedulerEnv(link="fading", shield=PHI),
         lambda: SchedulerEnv(shield=PHI).reset(options={"instance": instance}),
@@ -218,7 +219,7 @@ def test_the_shield_at_phi_is_refused_only_on_an_unknown_link_that_varies():
         with pytest.raises(PktSchedError, match=r"unknown link that varies.*1\.632"):
             refused()
     SchedulerEnv(link=3, shield=PHI).reset()
-    told = shielded(LIGHTEST, PHI).changed(link_known=True)
+    told = shielded(lightest, PHI).changed(link_known=True)
     for *_, instance in cases(300, seed=9):
         assert offline_optimum(instance).value <= PHI * simulate(told, instance).value + 1e-9
         assert verify(instance, "edf:shield=phi,link_known=true").ratio <= PHI
@@ -231,7 +232,7 @@ def test_one_slot_in_each_step_is_no_link(name):
         assert plain.tolist() == linked.tolist()
 
 
-@pytest.mark.parametrize("player", ["plan-m", "learned", "learned:shield=true", LIGHTEST])
+@pytest.mark.parametrize("player", ["plan-m", "learned", "learned:shield=true", lightest])
 def test_drive_and_the_picture_have_the_regrets_of_simulate(player):
     env = SchedulerEnv(window=32)
     for *_, instance in cases(40, seed=10, can_send=True):
@@ -280,7 +281,7 @@ def test_a_link_that_ends_in_an_outage_loses_the_rest_and_the_episode_ends():
 def test_where_nothing_can_be_sent_the_share_is_1_and_an_environment_draws_again(tmp_path):
     dead, live = Instance([1], [1], [1], capacity=[0, 1]), Instance([1], [2], [3], capacity=[0, 1])
     wrapped = from_policy(lambda seen, masks: masks.argmax(1), wrapper=lambda env: env)
-    results = compare(["mg-tuned", "learned", LIGHTEST, wrapped], instances=[dead, live])
+    results = compare(["mg-tuned", "learned", lightest, wrapped], instances=[dead, live])
     results.save(tmp_path / "results.json")
     assert {row["share"] for row in load_results(tmp_path / "results.json").overall} == {1}
     assert (verify(dead).ratio, verify(dead)["exact_ratio"], polish(dead).ratio) == (1, "1", 1)
@@ -294,7 +295,7 @@ def test_where_nothing_can_be_sent_the_share_is_1_and_an_environment_draws_again
         SchedulerEnv("uniform:horizon=4", link=[0] * 20 + [1]).reset()
 
 
-@pytest.mark.parametrize("player", ["mg", "plan-m", "ew", "planner", "learned", LIGHTEST])
+@pytest.mark.parametrize("player", ["mg", "plan-m", "ew", "planner", "learned", lightest])
 @pytest.mark.parametrize("link", [10**9, [2, 0, 10**12], [10**9, 0, 2]])
 def test_huge_capacities_and_times_do_not_overflow(player, link):
     far = 4 * 10**18

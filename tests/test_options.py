@@ -48,6 +48,7 @@ VALUES = {
     "reading": "literal",
     "part": "test",
     "horizon": 5,
+    "link": 2,
     "classes": "c.toml",
     "time_column": "u",
     "value_column": "u",
@@ -157,7 +158,7 @@ def polished(**options):
 def drawn(**options):
     workload = make_workload(**options)
     episodes = [*workload.episodes(0, range(3)), *(workload.for_tuning() or ())[:3]]
-    return [(x.rows(), x.forecast and x.forecast.rows()) for x in episodes]
+    return [(x.rows(), x.capacity, x.forecast and x.forecast.rows()) for x in episodes]
 
 
 def attacked(**options):
@@ -174,7 +175,9 @@ def seen_by_policy(**options):
     options["fn"] = lambda observations, masks: (
         seen.append((observations, masks)) or masks.argmax(1)
     )
-    compare(from_policy(**options), "uniform:max_slack=3", 3, horizon=9, forecast_error=0)
+    compare(
+        from_policy(**options), "uniform:max_slack=3", 3, horizon=9, forecast_error=0, link=[1, 2]
+    )
     return seen
 
 
@@ -236,17 +239,18 @@ MET |= {("verify-command", "zero_based")}  # a shift in time changes no ratio
 COLUMNS = "time_column value_column deadline_column date_column time_unit time_format slack gaps"
 TEXT = "separator skip_rows missing"
 NO_FILE = f"{COLUMNS} {TEXT} decimal no_header classes slot zero_based part train_fraction reading"
+NO_FILE += " link_load"
 WRONG_FOR_LOG = "classes date_column deadline_column no_header separator skip_rows zero_based"
 OF_PPO = "batch_size gae_lambda gamma n_epochs n_steps reward"
-UNTRAINED = f"{NO_FILE} method adversary_weight packets start"
+UNTRAINED = f"{NO_FILE} method link_known adversary_weight packets start"
 STOPPED = {
-    **dict.fromkeys(("env", "envs"), f"{NO_FILE} strict"),
+    **dict.fromkeys(("env", "envs"), f"{NO_FILE} link_known strict"),
     **dict.fromkeys(("game", "games"), "samples strict"),
     **dict.fromkeys(("function", "list"), f"{NO_FILE} horizon trace"),
     **dict.fromkeys(("attack", "adversary"), "agent max_packets reading"),
-    **dict.fromkeys(("polish", "generate"), "reading"),
+    **dict.fromkeys(("polish", "generate"), "reading link_load"),
     "traffic": NO_FILE,
-    "log": f"{WRONG_FOR_LOG} instances workload trace setting reading",
+    "log": f"{WRONG_FOR_LOG} instances workload trace setting reading link_load",
     "convert": WRONG_FOR_LOG,
     "capture": f"{COLUMNS} {TEXT} decimal no_header zero_based",
     "instance": TEXT,

@@ -123,6 +123,8 @@ class SchedulerEngine(Engine):
 
     def reset(self, out: StepOutput, which: Sequence[int], start: Instance | None) -> None:
         if start is None:
+            if self.options.link_known and self.workload.traffic and not self.workload.has_link:
+                ignored("link_known", f"the workload has no {named('link')}")
             self.episodes["status"][which] = output.WANTED
         else:
             if not has_slot(self.setting.check(start)):

@@ -75,10 +75,13 @@ def _with_header(
             # A lone # may also be the name of a column of row numbers.
             is_marked = rows[at][0] in _MARKERS and len(rows[at]) not in widths
             return at + 1, delimiter, rows[at][is_marked:]
-        closest = (
-            max([closest, *rows], key=len) if delimiter != " " or len(closest) < 2 else closest
-        )
+        if delimiter != " " or len(closest) < 2:
+            closest = max([closest, *rows], key=_likeness_to_header)
     raise missing_columns([cell for cell in closest if cell not in _MARKERS], wanted)
+
+
+def _likeness_to_header(cells: list[str]) -> tuple[bool, int]:
+    return sum(any(map(str.isalpha, cell)) for cell in cells) > 1, len(cells)
 
 
 def _without_header(head: list[str], _: Any, given: str | None) -> tuple[int, str, list[str]]:

@@ -40,22 +40,22 @@ def draw_link(law: LinkLaw, seed: State, last_release: int, count: int, totals: 
     load, rng, scale = law.recipe[0].load, child_seed(seed, 0x11AB), 1.0
     for tries in range(_TRIES if load else 0):
         rng = child_seed(rng, tries)
-        volume = _walk(law, rng, -1, 1.0, totals[: last_release + 1])
+        volume = _walk(law, rng, -1, 1.0, totals, last_release)
         if volume:
             scale = count / (load * volume)
             break
-    _walk(law, rng, -1, scale, totals)
+    _walk(law, rng, -1, scale, totals, len(totals) - 1)
 
 
 @kernel
 def continue_fading(law: LinkLaw, seed: State, state: int, totals: Array) -> None:
     """`totals[0]` is of a step in the given state."""
-    _walk(law, child_seed(seed, 0x11AB), state, 1.0, totals)
+    _walk(law, child_seed(seed, 0x11AB), state, 1.0, totals, len(totals) - 1)
 
 
 @routine
-def _walk(law: LinkLaw, rng: State, at: int, scale: float, totals: Array) -> float:
-    """Floor the running total of the rates, so that fractions carry over. Returns their sum."""
+def _walk(law: LinkLaw, rng: State, at: int, scale: float, totals: Array, last: int) -> float:
+    """Floor the rates' running total up to a step, so that fractions carry over. Returns it."""
     recipe, low, high = law.recipe[0], 0, len(law.rates)
     if recipe.kind == MEASURED:
         rng, trip = below(rng, len(law.trips) - 1)
@@ -66,7 +66,7 @@ def _walk(law: LinkLaw, rng: State, at: int, scale: float, totals: Array) -> flo
     elif recipe.kind == FADING and at < 0:
         rng, at = below(rng, high)
     totals[0], volume, carry = 0, 0.0, ROUNDING
-    for step in range(1, len(totals)):
+    for step in range(1, last + 1):
         if recipe.kind == FADING:
             rng, draw = uniform(rng)
             if draw >= recipe.stay:

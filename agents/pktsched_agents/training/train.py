@@ -97,7 +97,7 @@ def train(
     if view.forecast and source.episodes(0, range(1), "tuning")[0].forecast is None:
         ignored("forecast", f"the workload has no forecasts: pass {named('forecast_error')}")
     if view.link_known and source.episodes(0, range(1), "tuning")[0].capacity is None:
-        ignored("link_known", f"the workload has no {named('link')}")
+        raise PktSchedError(f"{named('link_known')} needs a workload with a {named('link')}")
     env_options = {**view.recorded(), "shield": checked_shield(given["shield"])}
     settings = {"method": method, "seed": whole("seed", given["seed"], 0), "width": width, **own}
     settings.update(env_options, workload=_describe(source))

@@ -31,7 +31,7 @@ from pktsched_gym.workloads.traces.clocks import is_numeric, read_clocks
 
 MAHIMAHI_BYTES = 1500
 _MAHIMAHI = re.compile(r'\s*(#.*\n\s*)*"?-?\d+"?[ \t]*(\n|$)')
-_RATE = re.compile(r"(?i)rate|bandwidth|throughput|speed|capacity|bps|bit")
+_RATE = re.compile(r"(?i)rate|bandwidth|throughput|speed|capacity|bps|bit|b/s|per.?sec")
 _UNIT = re.compile(r"(?i)([kmg]i?)?(bits?|bytes?|b)(?:ps|/s|/sec|_?per_?sec(?:ond)?|_s)")
 _UNIT_IN_NAME = re.compile(rf"(?i)(?:^|[^a-z])({_UNIT.pattern[4:]})\W*$")
 _TIME_UNIT_IN_NAME = re.compile(r"(?i)[^a-z](s|ms|us|ns|min)\W*$")
