@@ -64,12 +64,19 @@ def pruned_kernel(function: Function) -> Function:
     numba then leaves out the branches that need them, which spares most users their compilation.
     """
     checked: Any = kernel(function)
-    entries = [None if IS_COMPILING else checked] * 4
+    plain, others = None, {}
+
+    def entry_for(arguments: tuple[Any, ...]) -> Any:
+        return checked.compile(tuple(map(numba.typeof, arguments))) if IS_COMPILING else checked
 
     def call(*arguments: Any) -> Any:
-        k = 2 * (arguments[0] is None) + (arguments[1] is None)
-        entry = entries[k] = entries[k] or checked.compile(tuple(map(numba.typeof, arguments)))
-        return entry(*arguments)
+        nonlocal plain
+        if arguments[0] is arguments[1]:  # both are None, where a single step's overhead counts
+            plain = plain or entry_for(arguments)
+            return plain(*arguments)
+        if (key := (arguments[0] is None, arguments[1] is None)) not in others:
+            others[key] = entry_for(arguments)
+        return others[key](*arguments)
 
     return cast(Function, functools.update_wrapper(call, function))
 
