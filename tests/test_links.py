@@ -378,9 +378,16 @@ def test_a_capacity_of_the_users_own_is_not_taken_for_a_link(tmp_path):
     for path in (csv, json):
         with pytest.warns(PktSchedWarning, match="capacity"):
             assert load_instance(path).capacity is None
-    csv.write_text("release,deadline,value,link_capacity\n1,1,1,\n1,1,1,2\n")
-    with pytest.raises(PktSchedError, match=r"row 2: link_capacity .* is blank"):
-        load_instance(csv)
+
+
+def test_a_tables_rows_may_be_sorted_without_changing_its_link(tmp_path):
+    header, path = "release;deadline;value;Link step;Link capacity\n", tmp_path / "x.csv"
+    path.write_text(header + ";;;3;5,0\n1;2;1,5;1;2\n1;1;1;;\n;;;2;0\n")
+    assert load_instance(path) == Instance([1, 1], [2, 1], [1.5, 1], capacity=[2, 0, 5])
+    for rows, cause in (("1;1;1;2;2", "lacks 1"), ("1;1;1;1;", "row 2: link_capacity is missing")):
+        path.write_text(header + rows)
+        with pytest.raises(PktSchedError, match=cause):
+            load_instance(path)
 
 
 @pytest.mark.parametrize("linear", [True, False])

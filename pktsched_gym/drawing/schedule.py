@@ -113,7 +113,8 @@ def draw_schedule(
         below.bar(range(first, last + 1), regrets, color=VERMILION)
         below.set(xlabel="step", ylabel="regret", ylim=(0, 1.1 * regrets.max() or 1))
         lifetimes.set_title(title)
-        add_legend(figure, marks, ["scheduler", "optimum", "only optimum"])
+        marks += [axes.patches[0] for axes in link]
+        add_legend(figure, marks, ["scheduler", "optimum", "only optimum", "unused"][: len(marks)])
     return figure
 
 
@@ -151,7 +152,7 @@ def _draw_link(axes: Any, capacity: Array, send_time: Array, steps: Array) -> No
     """Each step's slots, and in a darker colour those that the scheduler used."""
     slots, sent = capacities_in(capacity, steps), np.sort(send_time)
     axes.bar(steps, slots, color=SKY, alpha=0.45)
-    axes.bar(steps, sent.searchsorted(steps, "right") - sent.searchsorted(steps), 0.4, color=BLUE)
+    axes.bar(steps, sent.searchsorted(steps, "right") - sent.searchsorted(steps), color=BLUE)
     axes.set(ylabel="capacity", ylim=(0, 1.1 * max(slots.max(), 1)))
     axes.yaxis.get_major_locator().set_params(integer=True)
 

@@ -13,7 +13,7 @@ from typing_extensions import Unpack
 
 from pktsched_gym.formats.numbers import numbers_of, with_all_digits, write_plainly
 from pktsched_gym.formats.readers import Contents, columns_of, contents_of, open_table, read_table
-from pktsched_gym.formats.table import Table, names_all, plain_name, refuse
+from pktsched_gym.formats.table import Table, names_all, plain_name
 from pktsched_gym.model.instance import Instance, checked_instance, no_packets
 from pktsched_gym.options import InstanceFileOptions, TableOptions
 from pktsched_gym.support.checks import flag
@@ -32,7 +32,7 @@ from pktsched_gym.support.options import ignored, named, set_by_user, takes_opti
 VERSION = 3  # with a link; otherwise it is 2 with a forecast, and 1 without
 COLUMNS = ("release", "deadline", "value")
 FORECAST_COLUMNS = tuple(f"forecast_{name}" for name in COLUMNS)
-LINK_COLUMN = "link_capacity"  # row t has that of step t, whichever packet stands beside it
+LINK_COLUMNS = ("link_step", "link_capacity")
 _JSON = re.compile(r'\s*((//.*|#.*|/\*[^/]*/)\s*)?(\{\s*["}/\w\']|\[\s*[\[{\]])')
 _JSON_LINES = re.compile(r"\s*\{[^\n]*\}\s*\n\s*\{")
 
@@ -82,7 +82,10 @@ def save_instance(instance: Instance, path: FilePath) -> None:
         if forecast is not None:
             header, columns = [*COLUMNS, *FORECAST_COLUMNS], columns + _texts(forecast)
         if link:
-            header, columns = [*header, LINK_COLUMN], [*columns, link]
+            header, columns = (
+                [*header, *LINK_COLUMNS],
+                [*columns, list(map(str, range(1, len(link) + 1))), link],
+            )
         rows = (
             ",".join(x.removesuffix(".0") for x in row)
             for row in zip_longest(*columns, fillvalue="")
@@ -115,9 +118,11 @@ def read_instance(contents: Contents, options: InstanceFileOptions) -> Instance:
             ignored(name, "it means nothing in JSON")
         return _from_json(parse_json(contents, with_all_digits), zero_based)
     table = read_table(contents, COLUMNS, options)
-    has_forecast, has_link = (names_all(table.header, x) for x in (FORECAST_COLUMNS, [LINK_COLUMN]))
+    has_forecast, has_link = (
+        names_all(table.header, x) for x in (FORECAST_COLUMNS, LINK_COLUMNS[1:])
+    )
     if not has_link and names_all(table.header, ["capacity"]):
-        warn(f"capacity is not read as a link. If row t has that of step t, call it {LINK_COLUMN}")
+        warn(f"capacity is not read as a link. That has the columns {' and '.join(LINK_COLUMNS)}")
     if not has_forecast:
         _say_if_unread(table.header)
     # The packets, the forecast and the link stand side by side, and may end in different rows.
@@ -135,17 +140,18 @@ def _filled(frame: Any) -> Any:
 
 
 def _link_in(table: Table, options: InstanceFileOptions) -> list[Any] | None:
-    column = columns_of(table, [LINK_COLUMN]).loc[table.frame.index]
-    if not len(filled := _filled(column)):
+    """Each capacity has its step beside it, so the rows may come in any order."""
+    if not names_all(table.header, LINK_COLUMNS):
+        raise PktSchedError(f"a link needs the columns {' and '.join(LINK_COLUMNS)}")
+    frame = _filled(columns_of(table, LINK_COLUMNS).loc[table.frame.index])
+    if not len(frame):
         return None
-    table = replace(table, frame=column.loc[: filled.index[-1]].map(str))
-    refuse(
-        table.frame[LINK_COLUMN],
-        table.frame[LINK_COLUMN] == "",
-        "is blank, and a later step is not",
-    )
-    write_plainly(table, [LINK_COLUMN], options["decimal"], trusts_point=table.delimiter == ",")
-    return numbers_of(table.frame[LINK_COLUMN], _whole)
+    table = _plainly(table, frame, options)
+    steps, capacities = (numbers_of(table.frame[name], _whole) for name in LINK_COLUMNS)
+    by_step = dict(zip(steps, capacities, strict=True))
+    if missing := set(range(1, len(steps) + 1)) - by_step.keys():
+        raise PktSchedError(f"link_step must list each step from 1 once, and lacks {min(missing)}")
+    return [by_step[step] for step in range(1, len(steps) + 1)]
 
 
 def _say_if_unread(names: Iterable[str]) -> None:
@@ -154,13 +160,17 @@ def _say_if_unread(names: Iterable[str]) -> None:
         warn(f"{', '.join(found)} is not read as a forecast, which needs {wanted}")
 
 
-def _from_table(table: Table, frame: Any, options: InstanceFileOptions) -> Instance:
+def _plainly(table: Table, frame: Any, options: InstanceFileOptions) -> Table:
     table = replace(table, frame=frame.map(str) if (frame.dtypes != "O").any() else frame)
     if (is_blank := frame == "").any(axis=None):
         row = is_blank.any(axis=1).idxmax()
         raise PktSchedError(f"row {row}: {is_blank.loc[row].idxmax()} is missing")
     write_plainly(table, list(frame), options["decimal"], trusts_point=table.delimiter == ",")
-    reads = _whole, _whole, with_all_digits
+    return table
+
+
+def _from_table(table: Table, frame: Any, options: InstanceFileOptions) -> Instance:
+    table, reads = _plainly(table, frame, options), (_whole, _whole, with_all_digits)
     try:
         columns = [
             numbers_of(table.frame[name], read) for name, read in zip(frame, reads, strict=True)
@@ -182,7 +192,7 @@ def _whole(text: str) -> Any:
 def _from_json(data: Any, zero_based: bool) -> Instance:
     instance = _built(_json_columns(data), zero_based)
     keys = _by_plain_name(data) if isinstance(data, dict) else {}
-    link = keys.get("capacity", keys.get(plain_name(LINK_COLUMN)))
+    link = keys.get("capacity", keys.get("linkcapacity"))
     if link is not None and keys.get("version") in (1, 2):
         warn(f"its key capacity is left out, as the user's own: a link needs version {VERSION}")
     elif isinstance(link, str | dict) and "version" not in keys:

@@ -85,6 +85,8 @@ class Linked(Workload):
         described = self._adopt(_resolved(link, slot), slot)
         self.details["link"] = link if isinstance(link, str) else described
         self.details |= {"link_load": self.load} if self.load else {}
+        if source.details.get("modelled"):
+            self.notes.append("The trace's own losses, above, are without the link.")
         if source.has_link:
             warn(f"{named('link')} replaces the link that {source.name} has")
         if source.instances is not None:
