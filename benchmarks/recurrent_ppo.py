@@ -1,17 +1,14 @@
-"""PPO with a GRU and masks: the recurrent one of suite v2's reference agents.
+"""PPO with a GRU and masks: the recurrent one of the reference agents.
 
 sb3-contrib's RecurrentPPO takes no masks. Like it, this agent never sees a reward.
 """
 
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 import torch
-from gymnasium.vector import AutoresetMode
 from torch import nn
 
-from pktsched_baselines.comparison.curves import Curve, Validation
 from pktsched_gym import Scheduler, from_policy
 
 WIDTH = 96
@@ -49,25 +46,15 @@ class Policy:
 
 
 def train(
-    task: str, seed: int, steps: int, options: dict[str, Any], settings: dict[str, Any]
-) -> tuple[Scheduler, Curve]:
-    count, length = settings["n_envs"], settings["n_steps"]
+    envs: Any, seed: int, steps: int, options: dict[str, Any], settings: dict[str, Any]
+) -> Scheduler:
+    count, length = envs.num_envs, settings["n_steps"]
     torch.manual_seed(seed)
-    envs = gym.make_vec(
-        "PktSched/Scheduler-v0",
-        count,
-        workload=task,
-        autoreset_mode=AutoresetMode.SAME_STEP,
-        **options,
-    )
     network = Network(envs.single_observation_space.shape[0], envs.single_action_space.n)
     optimizer = torch.optim.Adam(network.parameters(), eps=1e-5, fused=True)
-    agent, validation = from_policy(Policy(network), **options), Validation(task, 64)
     (observations, info), ended = envs.reset(seed=seed), np.ones(count, bool)
     state, rounds = torch.zeros(count, WIDTH), steps // (count * length)
     for number in range(rounds):
-        if number % max(rounds // 10, 1) == 0:
-            validation.record(number * count * length, agent)
         first_state, rollout = state, []
         for _ in range(length + 1):  # the last one only gives a value
             seen = [torch.from_numpy(x) for x in (observations, info["action_mask"] > 0, ~ended)]
@@ -76,13 +63,15 @@ def train(
             if len(rollout) < length:
                 action = torch.multinomial(chances[0].exp(), 1)
                 observations, reward, ended, _, info = envs.step(action[:, 0].numpy())
-                outcome = torch.from_numpy(reward).float(), torch.from_numpy(~ended)
+                outcome = (
+                    torch.from_numpy(reward * settings["reward_scale"]).float(),
+                    torch.from_numpy(~ended),
+                )
                 rollout.append((*seen, action, chances[0].gather(1, action), value[0], *outcome))
                 state = next_state
         optimizer.param_groups[0]["lr"] = settings["learning_rate"] * (1 - number / rounds)
         _update(network, optimizer, rollout, first_state, value[0], settings)
-    validation.record(rounds * count * length, agent)
-    return agent, validation.curve
+    return from_policy(Policy(network), **options)
 
 
 def _update(

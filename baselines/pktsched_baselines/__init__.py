@@ -3,7 +3,9 @@
 from pktsched_baselines.attack.own import Attempt, polish
 from pktsched_baselines.attack.state import AdversaryResult
 from pktsched_baselines.certificates.certificate import Certificate, verify
-from pktsched_baselines.comparison.curves import Curve, load_curve, plot_curves
+from pktsched_baselines.comparison.budgeted import EnvMaker
+from pktsched_baselines.comparison.curves import Curve, Validation, load_curve, plot_curves
+from pktsched_baselines.comparison.protocol import run_protocol
 from pktsched_baselines.comparison.results import Results, load_results
 from pktsched_baselines.comparison.run import compare
 from pktsched_baselines.comparison.suite import suite_instances
@@ -14,12 +16,15 @@ __all__ = [
     "Attempt",
     "Certificate",
     "Curve",
+    "EnvMaker",
     "Results",
+    "Validation",
     "compare",
     "load_curve",
     "load_results",
     "plot_curves",
     "polish",
+    "run_protocol",
     "suite_instances",
     "verify",
 ]

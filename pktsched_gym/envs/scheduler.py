@@ -37,6 +37,7 @@ from pktsched_gym.workloads.registry import make_workload
 
 class _Scheduling:
     engine: SchedulerEngine
+    engine_type = SchedulerEngine
     is_reassigned = False  # then its spec no longer says what it plays
 
     def _new_engine(
@@ -44,7 +45,7 @@ class _Scheduling:
     ) -> SchedulerEngine:
         self._source_options = part_of(DrawOptions, options)
         source = make_workload(workload, **part_of(WorkloadOptions, options))
-        return SchedulerEngine(count, source, options)
+        return self.engine_type(count, source, options)
 
     @property
     def observation_options(self) -> ObservationOptions:

@@ -45,7 +45,7 @@ from pktsched_gym.support.limits import MAX_CROWD, MAX_WORK
 from pktsched_gym.support.options import ignored, named
 from pktsched_gym.support.seeds import derive_seed, kernel_seed
 from pktsched_gym.workloads.base import MAX_REDRAWS, Workload
-from pktsched_gym.workloads.drawn import Origin, new_hidden, usual_size
+from pktsched_gym.workloads.drawn import new_hidden, origin_of, usual_size
 from pktsched_gym.workloads.futures import with_later_link, with_new_future
 
 REWARDS = ("regret", "relative", "share", "value")
@@ -166,7 +166,7 @@ class SchedulerEngine(Engine):
             return self.loaded[k]
         if not len(packets := self.packets_of(k)):
             return None
-        origin = Origin(self.workload.traffic, int(source["seed"]))
+        origin = origin_of(self.workload.traffic, int(source["seed"]))
         link = read_link(self.links, k) if self.links and self.workload.has_link else None
         return changed(instance_of(packets, link), origin=origin)
 

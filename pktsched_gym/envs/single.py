@@ -103,7 +103,13 @@ class SingleEnv(OverEngine, gym.Env[Array, Any]):
         out = self._output
         self.engine.step(out, self._action, False)
         info = self._report()
-        return out.observations[0].copy(), out.numbers.item(REWARD), "ratio" in info, False, info
+        return (
+            out.observations[0].copy(),
+            out.numbers.item(REWARD),
+            out.flags.item(TERMINATED),
+            False,
+            info,
+        )
 
     def get_state(self) -> Snapshot:
         """All that the next steps and episodes depend on, for `set_state`. It pickles."""

@@ -13,10 +13,12 @@ from pktsched_gym.kernels.flows import FLOW, begin_flows, draw_flows, put
 from pktsched_gym.kernels.jit import helper, kernel, routine
 from pktsched_gym.kernels.records import Array, Record, record_type
 from pktsched_gym.kernels.rng import State, below, uniform
+from pktsched_gym.kernels.rounds import ECHO_VALUE as ECHO_VALUE
+from pktsched_gym.kernels.rounds import PARITY, RECALL, begin_rule, draw_rounds, open_round
 
 UNIFORM, PARETO, CORRELATED, CLASSES, LEVELS, ECHO, FLOWS = range(7)
+LOG = RECALL + 1
 
-ECHO_VALUE = 1 + math.sqrt(2)
 ECHO_CHANCE = math.sqrt(2) - 1  # of a late round; at this chance both choices earn the same
 
 RECIPE = record_type(
@@ -39,7 +41,7 @@ RECIPE = record_type(
 class Traffic(NamedTuple):
     recipe: Array  # (1,) RECIPE
     flows: Array  # FLOW
-    chains: Array  # the tables of the flows with a Markov chain
+    chains: Array  # the tables of the flows with a Markov chain; or a log, as `_draw_log` says
 
 
 NO_TRAFFIC = Traffic(np.zeros(1, RECIPE), np.zeros(0, FLOW), np.zeros(0))
@@ -51,7 +53,7 @@ def draw_instance(
 ) -> int:
     """Draw an instance, again while it is empty. Returns its size, even if it did not fit.
 
-    `flows` are the traffic's. Where it has none, None spares their compilation.
+    `flows` are the traffic's. For the laws before FLOWS, None spares compiling the others.
     """
     count, last = 0, traffic.recipe[0].horizon
     while count == 0:
@@ -94,6 +96,12 @@ def _begin(flows: Array | None, traffic: Traffic, rng: State, hidden: Array) -> 
     recipe = traffic.recipe[0]
     if flows is not None and recipe.law == FLOWS:
         return begin_flows(flows, traffic.chains, rng, hidden)
+    if flows is not None and recipe.law == LOG:
+        rng, start = below(rng, recipe.levels)
+        hidden[0], hidden[1] = traffic.chains[2 * start], traffic.chains[2 * start + 1]
+        return rng
+    if flows is not None and recipe.law >= PARITY:
+        return begin_rule(recipe, rng, hidden)
     if recipe.law == ECHO:
         rng, extra = below(rng, recipe.max_lag - recipe.min_lag + 1)
         hidden[0] = recipe.min_lag + extra
@@ -124,6 +132,10 @@ def draw_steps(
     recipe = traffic.recipe[0]
     if flows is not None and recipe.law == FLOWS:
         return draw_flows(flows, traffic.chains, rng, hidden, first, last, packets, count)
+    if flows is not None and recipe.law == LOG:
+        return rng, _draw_log(traffic.chains[2 * recipe.levels :], hidden, last, packets, count)
+    if flows is not None and recipe.law >= PARITY:
+        return draw_rounds(recipe, rng, hidden, first, last, packets, count)
     if recipe.law == ECHO:
         return _draw_echo(recipe, rng, hidden, first, last, packets, count)
     on_floor, off_floor, is_on = math.exp(-recipe.load), math.exp(-recipe.off_load), hidden[0] > 0
@@ -167,6 +179,20 @@ def _draw_packet(recipe: Record, rng: State) -> tuple[State, int, float]:
     return rng, slack, value
 
 
+@routine
+def _draw_log(requests: Array, hidden: Array, last: int, packets: Array, count: int) -> int:
+    """A log is its possible starts, and then each request's step, slack and value.
+
+    A start, like the hidden state, is the step before the episode and the next request's place.
+    """
+    at = int(hidden[1])
+    while at < len(requests) and requests[at] - hidden[0] <= last:
+        step, slack = int(requests[at] - hidden[0]), int(requests[at + 1])
+        count, at = put(packets, count, step, slack, requests[at + 2]), at + 3
+    hidden[1] = at
+    return count
+
+
 @helper
 def _draw_echo(
     recipe: Record, rng: State, hidden: Array, first: int, last: int, packets: Array, count: int
@@ -175,7 +201,7 @@ def _draw_echo(
     lag = int(hidden[0])
     for now in range(first, last + 1):
         if now % 2:
-            count = put(packets, put(packets, count, now, 0, 1.0), now, 1, ECHO_VALUE)
+            count = open_round(packets, count, now)
             continue
         at = 1 + (now // 2) % lag
         rng, draw = uniform(rng)

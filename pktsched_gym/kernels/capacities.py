@@ -14,7 +14,12 @@ TAIL = 1024  # a link is drawn for at most so many steps after the last release,
 _TRIES = 100  # to find a stretch that is not all outage, and so can be scaled
 ROUNDING = 1e-9  # so that ten steps of 0.1 make a slot
 
-LINK_RECIPE = record_type(kind="i8", stay="f8", load="f8")  # a load of 0 scales nothing
+LINK_RECIPE = record_type(
+    kind="i8",
+    stay="f8",
+    load="f8",  # 0 scales nothing
+    span="i8",  # the least number of steps that the load is over
+)
 
 
 class LinkLaw(NamedTuple):
@@ -31,20 +36,21 @@ def link_steps(law: LinkLaw, last_release: int, last_deadline: int, count: int) 
     """How many steps of a link an episode needs."""
     if law.recipe[0].kind == LISTED and law.recipe[0].load == 0:
         return len(law.rates)
-    return min(last_deadline, last_release + TAIL + count)
+    return int(max(min(last_deadline, last_release + TAIL + count), law.recipe[0].span))
 
 
 @kernel
-def draw_link(law: LinkLaw, seed: State, last_release: int, count: int, totals: Array) -> None:
-    """Write the totals of a link for `count` packets. `seed` is that of their arrivals."""
+def draw_link(law: LinkLaw, seed: State, last_release: int, count: int, totals: Array) -> int:
+    """Write the totals of a link for `count` packets, from their seed. Returns its trip."""
     load, rng, scale = law.recipe[0].load, child_seed(seed, 0x11AB), 1.0
     for tries in range(_TRIES if load else 0):
         rng = child_seed(rng, tries)
-        volume = _walk(law, rng, -1, 1.0, totals, last_release)
+        volume = _walk(law, rng, -1, 1.0, totals, max(last_release, law.recipe[0].span))
         if volume:
             scale = count / (load * volume)
             break
     _walk(law, rng, -1, scale, totals, len(totals) - 1)
+    return below(rng, len(law.trips) - 1)[1]
 
 
 @kernel

@@ -14,6 +14,7 @@ MAX_STEPS_SEEN = 4_096  # of an observation's history or forecast
 MAX_FLOWS = 256
 MAX_CHAIN_STATES = 256
 MAX_LAG = 4_096
+MAX_RULES = 1_000_000  # that the best online policy weighs against each other
 MAX_HIDDEN_NUMBERS = 50_000_000  # the hidden states of an instance's steps
 MAX_ACTIVATIONS = 200_000_000  # environments × window × width, in one update of a network
 MAX_ENVS = 65_536

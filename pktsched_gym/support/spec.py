@@ -23,8 +23,8 @@ PHI = (1 + math.sqrt(5)) / 2
 PHI2 = PHI + 1
 
 _WORDS = {"phi": PHI, "phi2": PHI2, "true": True, "false": False}
-_FIRST_OPTION = re.compile(r":(?=\s*[\w-]+\s*=)")
-_OPTION = re.compile(r"""\s*([\w-]+)\s*=\s*("[^"]*"|'[^']*'|[^,"'][^,]*?)\s*(?:,|$)""")
+_FIRST_OPTION = re.compile(r":(?=\s*[\w.-]+\s*=)")
+_OPTION = re.compile(r"""\s*([\w.-]+)\s*=\s*("[^"]*"|'[^']*'|[^,"'][^,]*?)\s*(?:,|$)""")
 
 
 @dataclass(frozen=True)

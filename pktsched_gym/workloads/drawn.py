@@ -34,6 +34,11 @@ class Origin(NamedTuple):
         return states
 
 
+def origin_of(traffic: Traffic, seed: int) -> Origin | None:
+    """A log has no laws: its hidden state is its whole future."""
+    return None if traffic.recipe["law"][0] == arrivals.LOG else Origin(traffic, seed)
+
+
 def new_hidden(traffic: Traffic) -> Array:
     return np.zeros(1 + int(traffic.recipe["max_lag"][0]) + flows.WORDS * len(traffic.flows))
 
@@ -56,14 +61,18 @@ class RandomTraffic(Workload):
         return self.traffic.recipe  # type: ignore[no-any-return]
 
     def draw(self, seed: int) -> Instance:
+        return self.draw_into(new_hidden(self.traffic), seed)
+
+    def draw_into(self, hidden: Array, seed: int) -> Instance:
+        """`hidden` is left with the last step's state."""
         traffic, packets = self.traffic, np.empty(self.usual_size, PACKET)
-        flows = traffic.flows if len(traffic.flows) else None
-        while (
-            count := draw_instance(flows, traffic, np.uint64(seed), new_hidden(traffic), packets)
-        ) > len(packets):
+        flows = traffic.flows if self.recipe["law"][0] >= arrivals.FLOWS else None
+        while (count := draw_instance(flows, traffic, np.uint64(seed), hidden, packets)) > len(
+            packets
+        ):
             at_most("the number of packets drawn", count, MAX_PACKETS)
             packets = np.empty(count, PACKET)
-        return changed(instance_of(packets[:count]), origin=Origin(traffic, seed))
+        return changed(instance_of(packets[:count]), origin=origin_of(traffic, seed))
 
     def within(self, setting: Setting) -> Workload:
         return Restricted(self, setting.arrange)

@@ -86,8 +86,8 @@ def _check_possible(instance: Instance, workload: Workload, informed: bool) -> N
         for own, other in zip(workload.laws, instance.origin.traffic, strict=True)
     ):
         problem = f"the law of this episode, as in a mixture, is a hidden state. {_INFORMED}"
-    elif _has_hidden_flows(workload.laws):
-        problem = f"the hidden state of these flows is not inferred from the past. {_INFORMED}"
+    elif _has_hidden_flows(workload.laws) or workload.laws.recipe["law"][0] > arrivals.FLOWS:
+        problem = f"the hidden state of this traffic is not inferred from the past. {_INFORMED}"
     else:
         return
     raise PktSchedError(f"future_seed cannot redraw the future of {workload.name!r}: {problem}")

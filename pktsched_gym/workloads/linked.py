@@ -75,9 +75,11 @@ def _resolved(given: Any, slot: float | None) -> Any:
 class Linked(Workload):
     """Another workload, with a link for each episode. A seed's arrivals stay as they were."""
 
-    def __init__(self, source: Workload, link: Any, load: float | None, slot: float | None) -> None:
+    def __init__(
+        self, source: Workload, link: Any, load: float | None, slot: float | None, span: int = 0
+    ) -> None:
         super().__init__(source.name)
-        self.source, self.given = source, (link, load, slot)
+        self.source, self.given = source, (link, load, slot, span)
         self.load = 0.0 if load is None else real("link_load", load, 1e-3, 1e3)
         self.details, self.notes = dict(source.details), list(source.notes)
         self.traffic, self.known_laws = source.traffic, source.laws
@@ -131,25 +133,26 @@ class Linked(Workload):
         return bool(self.load or (rates % 1).any() or not is_constant(rates))
 
     def draw(self, seed: int) -> Instance:
-        return self._on_link(self.source.checked_draw(seed), seed)
+        return self.on_link(self.source.checked_draw(seed), seed)[0]
 
     def episodes(self, seed: int, numbers: range, stream: str = "test") -> list[Instance]:
         pairs = zip(self.source.episodes(seed, numbers, stream), numbers, strict=True)
-        return [self._on_link(each, derive_seed(seed, stream, k)) for each, k in pairs]
+        return [self.on_link(each, derive_seed(seed, stream, k))[0] for each, k in pairs]
 
     def for_tuning(self) -> list[Instance] | None:
         own = self.source.for_tuning()
-        return own and [self._on_link(x, derive_seed(0, "tuning", k)) for k, x in enumerate(own)]
+        return own and [self.on_link(x, derive_seed(0, "tuning", k))[0] for k, x in enumerate(own)]
 
     def within(self, setting: Setting) -> Workload:
         return Linked(self.source.within(setting), *self.given)
 
     def _scaled(self, law: LinkLaw) -> LinkLaw:
         recipe = law.recipe.copy()
-        recipe["load"] = self.load
+        recipe["load"], recipe["span"] = self.load, self.given[-1]
         return law._replace(recipe=recipe)
 
-    def _on_link(self, instance: Instance, seed: int) -> Instance:
+    def on_link(self, instance: Instance, seed: int) -> tuple[Instance, int]:
+        """Also which of the measured trips it got."""
         law, last = self.link_law or fading(), int(instance.release.max())
         steps = link_steps(law, last, int(instance.deadline.max()), len(instance))
         remedy = f"cut it with {named('horizon')}, or use a constant link"
@@ -158,8 +161,8 @@ class Linked(Workload):
             law = self._scaled(law_of(capacities.LISTED, [self._call(self.function, seed, steps)]))
             steps = steps if self.load else len(law.rates)
         totals = np.zeros(steps + 1, np.int64)
-        draw_link(law, np.uint64(seed), last, len(instance), totals)
-        return changed(instance, capacity=read_only(np.diff(totals)))
+        trip = draw_link(law, np.uint64(seed), last, len(instance), totals)
+        return changed(instance, capacity=read_only(np.diff(totals))), trip
 
     def _call(self, function: Function, seed: int, steps: int) -> Array:
         try:

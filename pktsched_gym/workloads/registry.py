@@ -47,6 +47,9 @@ RANDOM_WORKLOADS: dict[str, Callable[..., Any]] = {
 WORKLOADS: dict[str, Callable[..., Any]] = {
     **RANDOM_WORKLOADS,
     "echo": traffic.echo,
+    "parity": traffic.parity,
+    "table": traffic.table,
+    "recall": traffic.recall,
     "flows": declared.flows,
     **TASKS,
     "staircase": hard.staircase,
@@ -121,7 +124,7 @@ def _is_users(spec: Any) -> bool:
 
 def _parameters(function: Any) -> list[str]:
     try:
-        return list(inspect.signature(function).parameters)
+        return [*inspect.signature(function).parameters, *getattr(function, "numbers", ())]
     except (TypeError, ValueError):
         return []
 

@@ -1,11 +1,15 @@
-"""The tasks of suite v2. A released task never changes: tests hold its checksums."""
+"""The tasks of suites v2 and v3. A released task never changes: tests hold its checksums."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 from pktsched_gym.support.checks import one_of
+from pktsched_gym.support.options import keywords_of, known_options
+from pktsched_gym.support.spec import parse_value
 from pktsched_gym.workloads.declared import Declaration, traffic_of
-from pktsched_gym.workloads.traffic import echo
+from pktsched_gym.workloads.real import DIVISORS, RealTask
+from pktsched_gym.workloads.traffic import echo, parity, recall, table
 
 HORIZON = 256
 
@@ -52,27 +56,82 @@ FLOWS: dict[str, Declaration] = {
 _SHIFTED = _shift(rate=[1.7, 2.2], burst=[8, 10], period=[24, 34])
 
 
-def _echo(summary: str, min_lag: int, max_lag: int, repeat: float) -> Callable[..., Any]:
-    def task(horizon: int = HORIZON) -> Any:
-        return echo(min_lag, max_lag, repeat, horizon)
-
-    task.__doc__ = f"Suite v2: {summary}"
+def _preset(summary: str, family: Callable[..., Any], **numbers: Any) -> Callable[..., Any]:
+    task = functools.partial(family, **numbers)
+    task.__doc__ = summary
     return task
+
+
+def _echo(summary: str, min_lag: int, max_lag: int, repeat: float) -> Callable[..., Any]:
+    lags = {"min_lag": min_lag, "max_lag": None if max_lag == min_lag else max_lag}
+    return _preset(f"Suite v2: {summary}", echo, **lags, repeat=repeat, horizon=HORIZON)
+
+
+def _inference(family: Callable[..., Any], **dials: int) -> Callable[..., Any]:
+    summary = f"Suite v3: {family.__name__} with " + " and ".join(
+        f"{k}={x}" for k, x in dials.items()
+    )
+    return _preset(f"{summary}.", family, **dials, noise=0.05, horizon=HORIZON)
+
+
+def _real(log: str, link: str, summary: str) -> Callable[..., Any]:
+    def task(
+        split: str = "train",
+        load: float = 1.3,
+        divisor: int = DIVISORS[log],
+        max_slack: int = 30,
+        horizon: int = 128,
+    ) -> Any:
+        return RealTask(log, link, split, load, divisor, max_slack, horizon)
+
+    task.__doc__ = f"Suite v3: {summary}"
+    return task
+
+
+def transfer(split: str = "train", **numbers: Any) -> Any:
+    """Suite v3: chat-3g to train and validate on, and code-4g as the test."""
+    task = TASKS["code-4g" if split == "test" else "chat-3g"]
+    known_options("transfer", numbers, keywords_of(task))
+    return task(split, **numbers)
+
+
+def _numbers_of(declaration: Declaration) -> list[str]:
+    fixed = "arrivals", "transitions"
+    return [
+        f"{name}.{key}" for name, flow in declaration.items() for key in flow if key not in fixed
+    ]
+
+
+def _overridden(task: str, declaration: Declaration, numbers: dict[str, Any]) -> Declaration:
+    """`video.period=20` sets a flow's number, and `video.period=20/30` its range."""
+    known_options(task, numbers, ["horizon", *_numbers_of(declaration)])
+    flows = {name: dict(flow) for name, flow in declaration.items()}
+    for option, given in numbers.items():
+        name, _, key = option.partition(".")
+        flows[name][key] = (
+            list(map(parse_value, given.split("/"))) if isinstance(given, str) else given
+        )
+    return flows
 
 
 def _flows(summary: str, name: str) -> Callable[..., Any]:
-    def task(horizon: int = HORIZON) -> Any:
-        return traffic_of(FLOWS[name], horizon)
+    def task(horizon: int = HORIZON, **numbers: Any) -> Any:
+        return traffic_of(_overridden(name, FLOWS[name], numbers), horizon)
 
-    task.__doc__ = f"Suite v2: {summary}"
+    task.__doc__, vars(task)["numbers"] = f"Suite v2: {summary}", _numbers_of(FLOWS[name])
     return task
 
 
-def shift(split: str = "train", horizon: int = HORIZON) -> Any:
+def shift(split: str = "train", horizon: int = HORIZON, **numbers: Any) -> Any:
     """Suite v2: flows that are drawn for each episode, from other ranges in the test split."""
     is_test = one_of("split", split, ("train", "test")) == "test"
-    return traffic_of(_SHIFTED if is_test else FLOWS["shift"], horizon)
+    return traffic_of(
+        _overridden("shift", _SHIFTED if is_test else FLOWS["shift"], numbers), horizon
+    )
 
+
+vars(shift)["numbers"] = _numbers_of(_SHIFTED)
+vars(transfer)["numbers"] = ["load", "divisor", "max_slack", "horizon"]
 
 TASKS: dict[str, Callable[..., Any]] = {
     "echo-1": _echo("echo with a lag of 1 round.", 1, 1, 0.9),
@@ -85,4 +144,15 @@ TASKS: dict[str, Callable[..., Any]] = {
     "hidden-markov": _flows("urgent packets whose rate follows a hidden chain.", "hidden-markov"),
     "shift": shift,
     "coin": _echo("echo that never repeats, as a check for leaks of the future.", 1, 1, 0.0),
+    "table-3": _inference(table, order=3),
+    "table-5": _inference(table, order=5),
+    "recall-4": _inference(recall, keys=4),
+    "recall-16": _inference(recall, keys=16),
+    "parity-2": _inference(parity, lags=2, max_lag=8),
+    "parity-3": _inference(parity, lags=3, max_lag=12),
+    "chat-3g": _real("chat", "3g", "requests to a chat model, on measured 3G links."),
+    "chat-4g": _real("chat", "4g", "requests to a chat model, on measured 4G links."),
+    "code-3g": _real("code", "3g", "requests to a code model, on measured 3G links."),
+    "code-4g": _real("code", "4g", "requests to a code model, on measured 4G links."),
+    "transfer": transfer,
 }

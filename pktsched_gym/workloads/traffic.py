@@ -1,13 +1,14 @@
 """The built-in random workloads, as recipes for `kernels.arrivals`."""
 
+import math
 from typing import Any
 
-from pktsched_gym.kernels import arrivals
+from pktsched_gym.kernels import arrivals, rounds
 from pktsched_gym.kernels.records import record
 from pktsched_gym.support.arrays import Array
-from pktsched_gym.support.checks import real, whole
+from pktsched_gym.support.checks import at_most, real, whole
 from pktsched_gym.support.errors import PktSchedError
-from pktsched_gym.support.limits import MAX_HORIZON, MAX_LAG, MAX_LOAD, MAX_PACKETS
+from pktsched_gym.support.limits import MAX_HORIZON, MAX_LAG, MAX_LOAD, MAX_PACKETS, MAX_RULES
 
 HORIZON = 128
 LONG_HORIZON = 256  # for traffic whose past is worth remembering
@@ -78,6 +79,33 @@ def echo(
     max_lag = whole("max_lag", min_lag if max_lag is None else max_lag, min_lag, MAX_LAG)
     lags = {"min_lag": min_lag, "max_lag": max_lag, "repeat_chance": real("repeat", repeat, 0, 1)}
     return recipe(horizon, 1.5, 0, 1, law=arrivals.ECHO, **lags)
+
+
+def parity(
+    lags: int = 2, max_lag: int = 8, noise: float = 0.05, horizon: int = LONG_HORIZON
+) -> Array:
+    """Rounds that are late if an odd number of those at some hidden lags were."""
+    max_lag = whole("max_lag", max_lag, 1, 52)  # the bits of a float
+    lags = whole("lags", lags, 1, max_lag)
+    at_most("the number of sets of lags", math.comb(max_lag, lags), MAX_RULES)
+    return _rounds(rounds.PARITY, lags, max_lag, noise, horizon)
+
+
+def table(order: int = 3, noise: float = 0.05, horizon: int = LONG_HORIZON) -> Array:
+    """Rounds that are late by a hidden truth table of the last few."""
+    order = whole("order", order, 1, MAX_LAG.bit_length() - 1)
+    return _rounds(rounds.TABLE, order, 2**order, noise, horizon)
+
+
+def recall(keys: int = 16, noise: float = 0.05, horizon: int = LONG_HORIZON) -> Array:
+    """Rounds that each show a cue, and are late by that cue's hidden bit."""
+    keys = whole("keys", keys, 1, MAX_LAG)
+    return _rounds(rounds.RECALL, keys, keys, noise, horizon)
+
+
+def _rounds(law: int, dial: int, size: int, noise: float, horizon: int) -> Array:
+    fields = {"levels": dial, "max_lag": size, "spread": real("noise", noise, 0, 0.5)}
+    return recipe(horizon, 1.5 + 0.5 * (law == rounds.RECALL), 0, 1, law=law, **fields)
 
 
 def recipe(horizon: int, load: float, min_slack: int, max_slack: int, **fields: Any) -> Array:

@@ -59,9 +59,20 @@ class Curve:
 
 
 class Validation:
-    """Fixed episodes of a workload, from a stream apart from training and from every test."""
+    """Fixed episodes of a workload, from a stream apart from training and from every test.
 
-    def __init__(self, workload: Any, episodes: int) -> None:
+    Its `curve` has what `record` has measured.
+
+    Args:
+        workload: Any form, such as `make_env.validation` or "chat-3g:split=validation".
+        episodes: For each score.
+
+    Example:
+        >>> Validation("table-3").record(0, "best-online:on=table-3") > 0.95
+        True
+    """
+
+    def __init__(self, workload: Any, episodes: int = 64) -> None:
         source, numbers = (
             make_workload(workload),
             range(whole("episodes", episodes, 1, MAX_EPISODES)),
@@ -71,10 +82,12 @@ class Validation:
         self.optimum, self.seeds = self.batch.solve(), coin_seeds(0, numbers)
         self.curve = Curve(source.name)
 
-    def record(self, steps: int, scheduler: SchedulerLike) -> None:
+    def record(self, steps: int, scheduler: SchedulerLike) -> float:
+        """A scheduler's mean share, which joins the curve at so many steps."""
         values = make_scheduler(scheduler).play(self.batch, self.seeds)
         self.curve.steps.append(int(steps))
         self.curve.shares.append(float(np.mean(shares_of(values, self.optimum))))
+        return self.curve.shares[-1]
 
 
 def load_curve(path: FilePath) -> Curve:

@@ -25,6 +25,7 @@ from pktsched_gym.support.arrays import Array
 COIN_SHARE = (2 + math.sqrt(2)) / 4
 # A mean of shares is not quite the share of the means, and many runs get their chance at luck.
 _LEAK_MARGIN, _LEAK_ERRORS = 0.001, 3.5
+_AUDIT_ERRORS = 4.0  # a row of v3 has some fifty such tests
 
 
 @dataclass
@@ -54,6 +55,8 @@ class Case:
     optimum_lost: Array  # (episodes,)
     entries: dict[str, Entry]
     identity: str | None = None  # of all its instances
+    # On suite v3: each episode's floor and reference, and on the real track its block and trip.
+    by_episode: dict[str, Array] | None = None
 
     @property
     def label(self) -> str:
@@ -80,9 +83,35 @@ class Case:
         floor, reference = self.details["floor"], self.details["reference"]
         return np.asarray((self.shares(name) - floor) / (reference - floor))
 
+    def paired_scores(self, name: str) -> Array:
+        """With the mean of `scores`, and the spread that it has if the anchors are drawn too."""
+        if self.by_episode is None:
+            return self.scores(name)
+        gaps = self.by_episode["reference"] - self.by_episode["floor"]
+        gains = self.shares(name) - self.by_episode["floor"]
+        means = gains.mean(axis=1, keepdims=True) / gaps.mean()
+        return np.asarray(means + (gains - means * gaps) / gaps.mean())
+
+    def margins(self, sample: Array) -> tuple[float, float]:
+        """Of the mean of a number for each episode."""
+        if self.by_episode is None or "block" not in self.by_episode:
+            return statistics.mean_margins(sample)
+        return statistics.overlapping_margins(
+            sample, self.by_episode["block"], self.by_episode["trip"]
+        )
+
+    def is_memorised(self, name: str) -> bool:
+        return any(own.get("memorised") for own in self.entries[name].parameters)
+
     def leaks(self, name: str) -> bool:
         """Whether some run is clearly above what is possible without seeing the future."""
         shares = self.shares(name)
+        if self.by_episode is not None:  # the ceiling is one of expected value
+            excess = (shares - self.by_episode["reference"]) * self.optimum
+            errors = excess.std(axis=1, ddof=1) / math.sqrt(excess.shape[1])
+            return self.is_memorised(name) or bool(
+                (excess.mean(axis=1) > _AUDIT_ERRORS * errors + 1e-6).any()
+            )
         if not self.is_leak_check or shares.shape[1] < statistics.FEWEST_TO_RESAMPLE:
             return False
         errors = shares.std(axis=1, ddof=1) / math.sqrt(shares.shape[1])
@@ -91,7 +120,7 @@ class Case:
     def summary(self, name: str, baseline: str | None) -> dict[str, Any]:
         entry, shares = self.entries[name], self.shares(name)
         row = {"name": name, "value": safe_mean(entry.values), "share": float(shares.mean())}
-        if (ends := interval(shares)) is not None:
+        if (ends := interval(shares, None, self.margins)) is not None:
             row["share_interval"] = [max(ends[0], 0.0), min(ends[1], 1.0)]
         row.update(
             interquartile_mean=statistics.interquartile_mean(shares), worst=float(shares.min())
@@ -99,16 +128,34 @@ class Case:
         row.update(worst_episode=int(shares.min(axis=0).argmin()), lost=float(entry.lost.mean()))
         if baseline is not None and name != baseline:
             row["difference"] = float(shares.mean() - self.shares(baseline).mean())
-            if (paired := interval(shares, self.shares(baseline))) is not None:
+            if (paired := interval(shares, self.shares(baseline), self.margins)) is not None:
                 row["difference_interval"] = list(paired)
         if self.is_scored and ends is not None:
             floor, gap = self.details["floor"], self.details["reference"] - self.details["floor"]
             row["score"] = float(self.scores(name).mean())
             row["score_interval"] = [(end - floor) / gap for end in ends]
-        if self.is_leak_check:
+        if self.by_episode is not None:
+            row["score_interval"] = list(
+                interval(self.paired_scores(name), None, self.margins) or ()
+            )
+        if self.is_leak_check or self.by_episode is not None:
             row["leaks"] = self.leaks(name)
         row.update(runs=len(shares), invalid_actions=entry.invalid_actions)
         return {**row, "parameters": entry.parameters}
+
+
+def mark_memorised(case: Case, control: Case) -> None:
+    """Mark the runs that gain clearly more over the floor than on other episodes of its laws."""
+    assert case.by_episode and control.by_episode
+    for name, entry in case.entries.items():
+        fixed = case.shares(name) - case.by_episode["floor"]
+        fresh = control.shares(name) - control.by_episode["floor"]
+        spread = np.concatenate([fixed, fresh], axis=1).std(axis=1, ddof=1)
+        errors = spread * math.sqrt(1 / fixed.shape[1] + 1 / fresh.shape[1])
+        for k in np.flatnonzero(
+            fixed.mean(axis=1) - fresh.mean(axis=1) > _AUDIT_ERRORS * errors + 1e-9
+        ):
+            entry.parameters[k]["memorised"] = True
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -133,7 +180,34 @@ class Measurements:
     @functools.cached_property
     def overall(self) -> list[dict[str, Any]]:
         """A row for each scheduler, over all the cases."""
-        return self.summaries[0] if len(self.cases) == 1 else list(map(self._overall, self.names))
+        rows = self.summaries[0] if len(self.cases) == 1 else list(map(self._overall, self.names))
+        return [row | self._headline(row["name"]) for row in rows]
+
+    @property
+    def tracks(self) -> dict[str, list[Case]]:
+        """Of suite v3."""
+        found: dict[str, list[Case]] = {}
+        for case in self.scored:
+            if case.by_episode is not None:
+                found.setdefault(case.details["track"], []).append(case)
+        return found
+
+    def _headline(self, name: str) -> dict[str, Any]:
+        records = [p.get("protocol") for case in self.cases for p in case.entries[name].parameters]
+        row: dict[str, Any] = (
+            {"protocol": protocol_of(records)} if self.tracks or any(records) else {}
+        )
+        if self.tracks:
+            row |= self._mean_score(name, [case for own in self.tracks.values() for case in own])
+            row |= {"mean_score": row["score"], "mean_score_interval": row["score_interval"]}
+            row["tracks"] = {key: self._mean_score(name, own) for key, own in self.tracks.items()}
+        return row
+
+    def _mean_score(self, name: str, cases: list[Case]) -> dict[str, Any]:
+        scores = [case.paired_scores(name) for case in cases]
+        worst = min(range(len(cases)), key=lambda k: scores[k].mean())
+        row = self._estimate("score", name, scores, mean_of_cases, of=cases)
+        return row | {"worst_score": float(scores[worst].mean()), "worst_task": cases[worst].label}
 
     def _overall(self, name: str) -> dict[str, Any]:
         shares = [case.shares(name) for case in self.cases]
@@ -154,21 +228,29 @@ class Measurements:
             differences = [a - b.mean(axis=0) for a, b in zip(shares, base, strict=True)]
             of_baseline = run_margins(base, mean_of_cases, self._is_shared(self.baseline))
             row |= self._estimate("difference", name, differences, mean_of_cases, of_baseline[::-1])
-        if scores := [case.scores(name) for case in self.scored]:
+        if not self.tracks and (scores := [case.scores(name) for case in self.scored]):
             row |= self._estimate("score", name, scores, statistics.pooled_interquartile_mean)
             row |= self._estimate("mean_score", name, scores, mean_of_cases)
-        if any(case.is_leak_check for case in self.cases):
+        if self.tracks or any(case.is_leak_check for case in self.cases):
             row["leaks"] = any(case.leaks(name) for case in self.cases)
         return row
 
     def _estimate(
-        self, key: str, name: str, cases: list[Array], statistic: Statistic, *more: Any
+        self,
+        key: str,
+        name: str,
+        cases: list[Array],
+        statistic: Statistic,
+        *more: Any,
+        of: Sequence[Case] = (),
     ) -> dict[str, Any]:
         centre = float(statistic([scores.mean(axis=1) for scores in cases]))
         if min(scores.shape[1] for scores in cases) < 2:
             return {key: centre}
         margins = (
-            episode_margins(cases, statistic),
+            _mean_margins(of or self.cases, cases)
+            if self.tracks
+            else episode_margins(cases, statistic),
             run_margins(cases, statistic, self._is_shared(name)),
         )
         return {key: centre, f"{key}_interval": list(around(centre, [*margins, *more]))}
@@ -176,3 +258,33 @@ class Measurements:
     def _is_shared(self, name: str) -> bool:
         """Whether the same runs played every case, and not an agent for each."""
         return name not in self.record.get("per_task", ())
+
+
+def _mean_margins(cases: Sequence[Case], samples: list[Array]) -> tuple[float, float]:
+    """Of the mean of tasks. The real ones share logs and trips, so their margins add in full."""
+    real, others = np.zeros(2), np.zeros(2)
+    for case, sample in zip(cases, samples, strict=True):
+        own = np.array(case.margins(sample.mean(axis=0))) / len(cases)
+        real, others = (
+            (real + own, others)
+            if case.details.get("track") == "real"
+            else (real, np.hypot(others, own))
+        )
+    below, above = np.hypot(real, others).tolist()
+    return below, above
+
+
+def protocol_of(records: list[Any]) -> dict[str, Any] | None:
+    """What the runs of `run_protocol` used in all. With any other run, a row is outside it."""
+    if not all(records):
+        return None
+    options = [each for record in records for each in record["options"]]
+    options = [each for k, each in enumerate(options) if each not in options[:k]]
+    return {
+        "steps": max(record["steps"] for record in records),
+        "budget": max(record["budget"] for record in records),
+        "reward": "value" if all(record["reward"] == "value" for record in records) else "regret",
+        "options": options[0] if len(options) == 1 else options,
+        "seeds": sorted({record["seed"] for record in records}),
+        "versions": records[0]["versions"],
+    }

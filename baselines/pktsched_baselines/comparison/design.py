@@ -2,13 +2,19 @@
 
 import itertools
 import math
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pktsched_baselines.comparison.suite import LEAK_CHECK, SUITES, suite_workload
+from pktsched_baselines.comparison.suite import (
+    INFERENCE,
+    LEAK_CHECK,
+    SUITES,
+    TRAINS_ON,
+    suite_workload,
+)
 from pktsched_gym.model.settings import Setting
 from pktsched_gym.options import EpisodeOptions
 from pktsched_gym.schedulers.base import Scheduler, name_of
@@ -80,7 +86,9 @@ def entries_of(schedulers: Any) -> dict[str, Runs]:
     return entries
 
 
-def sources_of(workload: Any, instances: Any, trace: Any, suite: str | None) -> list[Source]:
+def sources_of(
+    workload: Any, instances: Any, trace: Any, suite: str | None, test_seed: int | None
+) -> list[Source]:
     sources = []
     for key, given in (("workload", workload), ("trace", trace)):
         if isinstance(given, Mapping) and not is_declaration(given):
@@ -91,6 +99,10 @@ def sources_of(workload: Any, instances: Any, trace: Any, suite: str | None) -> 
             raise PktSchedError(f"{named(key)} is empty: it needs at least one")
     sources += [] if instances is None else [Source(None, {"instances": instances})]
     if suite is None:
+        if test_seed is not None:
+            raise PktSchedError(
+                f"{named('test_seed')} is for suite v3; elsewhere use {named('seed')}"
+            )
         return sources or [Source(None, {"workload": "uniform"})]
     tasks = list(SUITES[one_of("suite", suite, SUITES)].specs)
     chosen = [None if source.name else source.arguments.get("workload") for source in sources]
@@ -99,7 +111,8 @@ def sources_of(workload: Any, instances: Any, trace: Any, suite: str | None) -> 
             f"a suite has its own workloads: give none, or some of {', '.join(tasks)}"
         )
     return [
-        Source(None, {"workload": suite_workload(suite, str(task))}) for task in chosen or tasks
+        Source(None, {"workload": suite_workload(suite, str(task), test_seed)})
+        for task in chosen or tasks
     ]
 
 
@@ -230,10 +243,15 @@ def _swept_workloads(
         yield point, workload, spec if isinstance(spec, str) else workload.name, set(places)
 
 
+def stand_in(task: str, others: Iterable[Any]) -> str | None:
+    """The task whose agent can play this one. The leak check has the rounds of an echo."""
+    if task != LEAK_CHECK:
+        return TRAINS_ON.get(task)
+    return next((key for key in others if str(key).startswith("echo") or key in INFERENCE), None)
+
+
 def _runs_on(entry: str, runs: Runs, name: str, task: str) -> list[Any]:
-    # The leak check is an echo, so the agent of another echo can stand in for its own.
-    stand_ins = [key for key in runs if task == LEAK_CHECK and str(key).startswith("echo")]
-    for key in (None, name, task, *stand_ins):
+    for key in (None, name, task, stand_in(task, runs)):
         if key in runs:
             return runs[key]
     raise PktSchedError(f"{entry} has no agent for {task}; it has {', '.join(map(str, runs))}")

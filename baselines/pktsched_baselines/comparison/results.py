@@ -1,8 +1,8 @@
 """A comparison's results: their tables, their pictures and their file."""
 
 import os
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -65,6 +65,22 @@ class Results(Measurements):
         if not all(isinstance(other, Measurements) for other in others):
             raise PktSchedError("merge takes Results; load_results reads their files")
         return Results(*merged([self, *others]))
+
+    def select(self, cases: Any = None, schedulers: Any = None) -> "Results":
+        """With only some cases, by their labels, or some schedulers, in the order given."""
+        labelled = {case.label: case for case in self.cases}
+        labels, names = (
+            _chosen("case", cases, labelled),
+            _chosen("scheduler", schedulers, self.names),
+        )
+        kept = [
+            replace(labelled[x], entries={n: labelled[x].entries[n] for n in names}) for x in labels
+        ]
+        record = {
+            **self.record,
+            "schedulers": {n: self.record.get("schedulers", {}).get(n, []) for n in names},
+        }
+        return Results(kept, self.baseline if self.baseline in names else None, record)
 
     def to_pandas(self) -> Any:
         """A DataFrame with a row for each episode of each run."""
@@ -132,6 +148,13 @@ class Results(Measurements):
         return tables.text(self, wide=False)
 
 
+def _chosen(kind: str, given: Any, known: Iterable[str]) -> list[str]:
+    names = known if given is None else [given] if isinstance(given, str) else given
+    if not (chosen := [one_of(kind, name, known) for name in dict.fromkeys(names)]):
+        raise PktSchedError(f"select needs at least one {kind}, and the list is empty")
+    return chosen
+
+
 def format_of(path: FilePath) -> str:
     return _SUFFIXES[one_of("file ending", os.path.splitext(path)[1].lower(), _SUFFIXES)]
 
@@ -188,4 +211,9 @@ def _case(data: dict[str, Any]) -> Case:
         raise ValueError("its counts of packets are out of range")
     counts = columns[::2].astype(np.int64)
     notes, identity = list(map(str, data["notes"])), data.get("identity")
-    return Case(*about, notes, counts[0], columns[1], counts[1], entries, identity)
+    facts = data.get("by_episode") and {
+        key: np.array(x, float) for key, x in data["by_episode"].items()
+    }
+    if facts and {facts[key].shape for key in ("floor", "reference", *facts)} != {columns[0].shape}:
+        raise ValueError("its floors and references are incomplete")
+    return Case(*about, notes, counts[0], columns[1], counts[1], entries, identity, facts or None)

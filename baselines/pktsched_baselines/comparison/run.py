@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 from typing_extensions import Unpack
 
-from pktsched_baselines.comparison.data import Case, Entry
+from pktsched_baselines.comparison.data import Case, Entry, mark_memorised
 from pktsched_baselines.comparison.design import (
     PreparedCase,
     Runs,
@@ -23,6 +23,7 @@ from pktsched_baselines.comparison.design import (
     sources_of,
 )
 from pktsched_baselines.comparison.results import Results
+from pktsched_baselines.comparison.suite import control_workload
 from pktsched_baselines.parallel.checkpoints import checkpoints
 from pktsched_baselines.parallel.tasks import finishing
 from pktsched_gym.model.batch import InstanceBatch
@@ -61,6 +62,7 @@ def compare(
     seed: int = 0,
     *,
     suite: str | None = None,
+    test_seed: int | None = None,
     sweep: Mapping[str, Any] | None = None,
     baseline: str | None = None,
     workers: int = 1,
@@ -80,7 +82,8 @@ def compare(
             tasks.
         episodes: 200 by default, or all of a finite source.
         seed: An episode depends only on this and on its number.
-        suite: "v1" or "v2": its test split.
+        suite: "v1", "v2" or "v3": its test split.
+        test_seed: For v3: fresh test episodes, with their own floor and reference.
         sweep: Options of the workloads or of the schedulers' specs, each with its values.
         baseline: The name that differences are from. By default it is that of `mg`, if present.
         workers, cluster: Processes on this machine, or a Dask scheduler's address or `Client`.
@@ -109,10 +112,16 @@ def compare(
         baseline = next((name for name, runs in entries.items() if runs == {None: ["mg"]}), None)
     else:
         one_of("baseline", baseline, entries)
-    sources = sources_of(workload, instances, trace, suite)
+    test_seed = None if test_seed is None else whole("test_seed", test_seed, 0)
+    sources = sources_of(workload, instances, trace, suite, test_seed)
     prepared = prepare_cases(
         entries, sources, listed(setting), sweep or {}, options, episodes or EPISODES
     )
+    audited = [k for k, case in enumerate(prepared) if _is_audited(case.workload)]
+    count = len(prepared)
+    prepared += [
+        replace(prepared[k], workload=control_workload(_task_of(prepared[k]))) for k in audited
+    ]
     by_case = [_tasks(case, episodes, seed) for case in prepared]
     tasks = [task for own in by_case for task in own]
     identities = _identities(prepared)
@@ -128,12 +137,22 @@ def compare(
             _case(case, own, [next(outcomes) for _ in own], episodes, identities)
             for case, own in zip(prepared, by_case, strict=True)
         ]
-        results = Results(cases, baseline, _record(entries, prepared[0], seed, suite))
+        for k, control in zip(audited, cases[count:], strict=True):
+            mark_memorised(cases[k], control)
+        results = Results(cases[:count], baseline, _record(entries, prepared[0], seed, suite))
         if on_progress and not left:
             on_progress(1.0)
         if on_finish:
             on_finish(results)
     return results
+
+
+def _is_audited(workload: Workload) -> bool:
+    return "track" in workload.details and "test_seed" not in workload.details
+
+
+def _task_of(case: PreparedCase) -> str:
+    return str(case.workload.details["spec"]).partition(":")[0]
 
 
 def _identities(cases: list[PreparedCase]) -> dict[int, str | None]:
@@ -296,4 +315,5 @@ def _case(
         notes.append(f"Told the link in advance: {', '.join(told)}.")
     about = workload.name, case.point, plain(workload.details), notes
     identity = hashlib.sha256("".join(x for each in outcomes for x in each["instances"]).encode())
-    return Case(*about, packets, optimum, optimum_lost, entries, identity.hexdigest()[:32])
+    facts = getattr(workload, "by_episode", None)
+    return Case(*about, packets, optimum, optimum_lost, entries, identity.hexdigest()[:32], facts)

@@ -16,6 +16,7 @@ _TAILS = (1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2
 
 # From each case's runs, as (..., runs) arrays, to one number for each leading index.
 Statistic = Callable[[Sequence[Array]], Array]
+Margins = Callable[[Array], tuple[float, float]]
 
 
 def safe_mean(values: Array | Sequence[float]) -> float:
@@ -44,7 +45,9 @@ def improvement(ours: Sequence[Array], theirs: Sequence[Array]) -> float:
     return float(np.mean([np.sign(a[:, None] - b).mean() / 2 + 0.5 for a, b in pairs]))
 
 
-def interval(scores: Array, baseline: Array | None = None) -> tuple[float, float] | None:
+def interval(
+    scores: Array, baseline: Array | None = None, margins: Margins | None = None
+) -> tuple[float, float] | None:
     """For the mean of `scores`, less that of `baseline` in pairs. Both are (runs, episodes).
 
     The margins from the episodes and from the training runs add in squares. One episode has none.
@@ -54,7 +57,7 @@ def interval(scores: Array, baseline: Array | None = None) -> tuple[float, float
         return None
     groups = [scores] if baseline is None else [scores, baseline]
     of_runs = [mean_margins(group.mean(axis=1)) for group in groups if len(group) > 1]
-    return around(float(by_episode.mean()), [mean_margins(by_episode), *of_runs])
+    return around(float(by_episode.mean()), [(margins or mean_margins)(by_episode), *of_runs])
 
 
 def around(centre: float, margins: Sequence[tuple[float, float]]) -> tuple[float, float]:
@@ -79,6 +82,24 @@ def mean_margins(sample: Array) -> tuple[float, float]:
         rng=np.random.default_rng(0),
     ).confidence_interval
     return sample.mean() - low, high - sample.mean()
+
+
+def overlapping_margins(sample: Array, blocks: Array, trips: Array) -> tuple[float, float]:
+    """For episodes that share a log and trips: a jackknife over each, added in squares.
+
+    A block has the starts of one episode's length. So its episodes reach into the next, which
+    hides up to a third of the mean's variance, and that is put back.
+    """
+    margin = math.hypot(math.sqrt(1.5) * _jackknife(sample, blocks), _jackknife(sample, trips))
+    return margin, margin
+
+
+def _jackknife(sample: Array, clusters: Array) -> float:
+    _, which, sizes = np.unique(clusters, return_inverse=True, return_counts=True)
+    if (count := len(sizes)) < 2:
+        return math.inf
+    shifts = np.bincount(which, sample - sample.mean()) / (len(sample) - sizes)
+    return _student(count - 1) * math.sqrt((count - 1) * shifts.var())
 
 
 def _student(freedom: float) -> float:

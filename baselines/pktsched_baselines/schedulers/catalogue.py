@@ -78,7 +78,7 @@ REMIX = SchedulerInfo(
 )
 BEST_ONLINE = SchedulerInfo(
     classical.BestOnline,
-    "The best online policy for the workloads two-bounded and echo.",
+    "The best online policy for the workloads two-bounded, echo, parity, table and recall.",
     "the highest expected value on those workloads",
 )
 PLANNER = SchedulerInfo(

@@ -1,16 +1,18 @@
 """Building the classical schedulers from their parameters."""
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from pktsched_baselines.kernels import echo, threshold
+from pktsched_baselines.kernels import echo, inference, threshold
 from pktsched_baselines.schedulers.two_bounded import value_table
 from pktsched_gym.kernels import substitutes
 from pktsched_gym.kernels.arrivals import ECHO, LEVELS
+from pktsched_gym.kernels.rounds import PARITY, RECALL, TABLE
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.instance import Instance, shares_of
 from pktsched_gym.schedulers.base import Scheduler, Tunable
@@ -152,7 +154,7 @@ def _best_pair(instances: tuple[Instance, ...], link_known: bool) -> tuple[float
 
 
 class BestOnline(CompiledScheduler):
-    """The best online policy for `two-bounded` or `echo`: the workload at hand, or else `on`."""
+    """The best online policy for the workload at hand, or else for `on`, if it is solved."""
 
     minds_scale_and_order = True
 
@@ -160,7 +162,10 @@ class BestOnline(CompiledScheduler):
         super().__init__("best-online", threshold.best_online)
         self.is_fixed = on is not None
         if not self._adopt(make_workload(on or "two-bounded")):
-            raise PktSchedError(f"on must be a two-bounded or an echo workload, not {on!r}")
+            raise PktSchedError(
+                f"on must be a two-bounded or an echo workload, or parity, table or recall, "
+                f"not {on!r}"
+            )
 
     def fit(self, workload: Tunable) -> Scheduler:
         if self.is_fixed:
@@ -188,13 +193,22 @@ class BestOnline(CompiledScheduler):
     def _adopt(self, workload: Tunable) -> bool:
         laws = workload.laws or _common_laws(getattr(workload, "instances", None) or ())
         recipe = None if laws is None else laws.recipe
-        if recipe is None or recipe["law"][0] not in (LEVELS, ECHO):
+        if recipe is None or recipe["law"][0] not in (LEVELS, ECHO, PARITY, TABLE, RECALL):
             return False
         self.parameters = {"solved_for": workload.name}
         if recipe["law"][0] == ECHO:
             names = "min_lag", "max_lag", "repeat_chance", "horizon"
             self.rule, self.extra_words = echo.best_on_echo, 2 * int(recipe["max_lag"][0])
             self.numbers = np.array([recipe[name][0] for name in names], np.float64)
+        elif (law := recipe["law"][0]) != LEVELS:
+            size, masks = int(recipe["max_lag"][0]), []
+            if law == PARITY:
+                sets = itertools.combinations(range(size), recipe["levels"][0])
+                masks = [sum(1 << lag for lag in lags) for lags in sets]
+            self.rule, self.extra_words = inference.best_on_rounds, len(masks) or size
+            self.numbers = np.concatenate(
+                [np.frombuffer(recipe.tobytes()), [self.extra_words], masks]
+            )
         else:
             values, table = value_table(recipe)
             self.rule = threshold.best_online

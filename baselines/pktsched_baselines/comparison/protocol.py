@@ -1,0 +1,180 @@
+"""`run_protocol`: train on each task of a suite within a budget, and score the agents."""
+
+import hashlib
+import os
+import re
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pktsched_baselines.comparison.budgeted import DIVISIONS, EnvMaker
+from pktsched_baselines.comparison.design import listed, stand_in
+from pktsched_baselines.comparison.merging import merged
+from pktsched_baselines.comparison.results import Results, load_results
+from pktsched_baselines.comparison.run import compare
+from pktsched_baselines.comparison.suite import SUITES
+from pktsched_baselines.parallel.tasks import finishing
+from pktsched_gym.schedulers.base import name_of
+from pktsched_gym.schedulers.registry import make_scheduler
+from pktsched_gym.support.checks import one_of, whole
+from pktsched_gym.support.errors import PktSchedError, remark, warn, within
+from pktsched_gym.support.files import FilePath, check_writable, plain
+from pktsched_gym.support.fingerprint import fingerprint
+from pktsched_gym.support.guards import holding
+from pktsched_gym.support.limits import MAX_CASES
+
+STEPS, SEEDS = 1_000_000, 3
+Learn = Callable[[EnvMaker, int], Any]
+_LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib", "jax")
+
+
+def run_protocol(
+    learners: Mapping[str, Learn] | Learn,
+    suite: str = "v3",
+    tasks: Any = None,
+    seeds: Any = SEEDS,
+    steps: int = STEPS,
+    reward: str = "regret",
+    out: FilePath | None = None,
+    *,
+    workers: int = 1,
+    cluster: Any = None,
+    on_progress: Callable[[float], None] | None = None,
+) -> Results:
+    """Train an agent for each task and seed, and score it on the task's test split.
+
+    Args:
+        learners: By name, functions `learn(make_env, seed)` that return any form of scheduler.
+            `make_env` is an `EnvMaker`.
+        suite: "v2" or "v3".
+        tasks: Some of its tasks. By default it is all.
+        seeds: How many, or a list of them.
+        steps: The budget of each run. A step past it raises an error.
+        reward: The division: "regret", or "value", in which nothing comes from hindsight.
+        out: A folder that keeps each finished run, so that the same call resumes.
+        workers, cluster: Processes on this machine, or a Dask scheduler's address or `Client`.
+        on_progress: Gets the fraction that is done.
+
+    Returns:
+        `Results`, whose rows have what they really used under "protocol".
+
+    Example:
+        >>> results = run_protocol({"lazy": lambda make_env, seed: "mg"}, "v3", ["table-3"], 1)
+        >>> results["lazy"]["protocol"]["steps"]
+        0
+    """
+    named_learners = learners if isinstance(learners, Mapping) else {name_of(learners): learners}
+    if not named_learners or not all(map(callable, named_learners.values())):
+        raise PktSchedError("run_protocol needs functions learn(make_env, seed), by their names")
+    known = SUITES[one_of("suite", suite, ("v2", "v3"))].specs
+    chosen = list(
+        dict.fromkeys(known if tasks is None else (one_of("task", x, known) for x in listed(tasks)))
+    )
+    numbers = (
+        listed(seeds) if hasattr(seeds, "__len__") else range(whole("seeds", seeds, 1, MAX_CASES))
+    )
+    numbers = list(dict.fromkeys(whole("each of seeds", x, 0, 2**31 - 1) for x in numbers))
+    if not chosen or not numbers:
+        raise PktSchedError("there is nothing to run: tasks or seeds is empty")
+    plays: dict[str, list[str]] = {}  # the tasks that each task's agent is scored on
+    for task in chosen:
+        plays.setdefault((suite == "v3" and stand_in(task, chosen)) or task, []).append(task)
+    terms = suite, whole("steps", steps, 1, 2**62), one_of("reward", reward, DIVISIONS)
+    codes = {name: fingerprint(learn) for name, learn in named_learners.items()}
+    runs = [
+        _Run(str(name), learn, codes[name], task, own, seed, *terms)
+        for seed in numbers
+        for name, learn in named_learners.items()
+        for task, own in plays.items()
+    ]
+    folder = None if out is None else Path(os.path.expanduser(out))
+    if folder is not None:
+        check_writable(folder / "run.json")
+    with holding(folder):
+        done = _kept(runs, folder) if folder else {}
+        left = {k: run for k, run in enumerate(runs) if k not in done}
+        with closing(finishing(left, workers, cluster)) as finished:
+            for k, parts in finished:
+                done[k] = parts
+                for task, part in zip(runs[k].tested_on, parts, strict=True) if folder else ():
+                    part.save(runs[k].path(folder or Path(), task))
+                if on_progress:
+                    on_progress(len(done) / len(runs))
+    return joined([part for k in range(len(runs)) for part in done[k]]).select(chosen)
+
+
+def joined(parts: list[Results]) -> Results:
+    """Runs of single tasks and seeds, as one comparison."""
+    cases, _, record = merged(list(parts))
+    del record["merged"]
+    return Results(cases, None, {**record, "per_task": list(cases[0].entries)})
+
+
+@dataclass(frozen=True)
+class _Run:
+    name: str
+    learn: Learn
+    code: str | None
+    task: str
+    tested_on: list[str]
+    seed: int
+    suite: str
+    budget: int
+    reward: str
+
+    def __call__(self) -> list[Results]:
+        make_env = EnvMaker(self.suite, self.task, self.budget, self.reward, self.seed)
+        try:
+            agent = make_scheduler(self.learn(make_env, self.seed))
+            if agent.link_known:
+                raise PktSchedError("its agent is told the link, and the protocol's are unknown")
+        except PktSchedError as error:
+            raise within(f"{self.name} on {self.task}, seed {self.seed}", error) from error
+        parts = [compare({self.name: agent}, task, suite=self.suite) for task in self.tested_on]
+        versions = {x: sys.modules[x].__version__ for x in _LIBRARIES if x in sys.modules}
+        used = {"steps": self.budget - make_env.steps_left, "options": plain(make_env.options)}
+        for part in parts:
+            record = {**used, **self.terms(), "versions": part.record["versions"] | versions}
+            part.cases[0].entries[self.name].parameters[0]["protocol"] = record | {
+                "code": self.code
+            }
+        return parts
+
+    def terms(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("suite", "budget", "reward", "seed")}
+
+    def path(self, folder: Path, task: str) -> Path:
+        safe = re.sub(r"[^a-z0-9-]", "_", self.name)[:60]
+        mark = "" if safe == self.name else "-" + hashlib.sha256(self.name.encode()).hexdigest()[:8]
+        return folder / f"{safe}{mark}" / f"{task}-{self.seed}.json"
+
+
+def _kept(runs: list[_Run], folder: Path) -> dict[int, list[Results]]:
+    """The runs that the folder has. Those on other terms are neither used nor replaced."""
+    kept, changed = {}, set()
+    for k, run in enumerate(runs):
+        paths = [run.path(folder, task) for task in run.tested_on]
+        parts = [load_results(path) for path in paths if path.exists()]
+        for part in parts:
+            entry = part.cases[0].entries.get(run.name)
+            record = entry.parameters[0].get("protocol", {}) if entry else {}
+            for key, own in run.terms().items():
+                if record.get(key) != own:
+                    raise PktSchedError(
+                        f"{folder} holds runs of {run.name} with {key}={record.get(key)!r}, not "
+                        f"{own!r}: choose another folder"
+                    )
+            changed |= {run.name} if run.code is None or record["code"] != run.code else set()
+        if len(parts) == len(paths):
+            kept[k] = parts
+    if kept:
+        remark(f"Resumed from {folder}: {len(kept)} of {len(runs)} runs are reused.")
+    for name in sorted(changed):
+        warn(
+            f"the code or data of {name} may have changed since its runs in {folder}, which are "
+            "reused. Delete them to train again"
+        )
+    return kept
