@@ -70,8 +70,8 @@ suite: $(VENV)/.core
 	$(BIN)/python benchmarks/suite.py docs/suite.md
 
 reference: $(VENV)/.dev
-	$(BIN)/python benchmarks/reference.py
-	$(BIN)/python benchmarks/suite_v2.py
+	$(BIN)/python benchmarks/reference.py v3
+	$(BIN)/python benchmarks/suites.py
 
 agents: $(VENV)/.dev
 	$(BIN)/python -m pktsched_agents.training.shipped $(AGENTS)

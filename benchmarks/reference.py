@@ -1,6 +1,6 @@
-"""Train the reference agents by the protocol of suite v3. It takes a few hours of one core.
+"""Train the reference agents by the protocol. A suite takes a few hours of one core.
 
-    python benchmarks/reference.py [ROW ...]
+    python benchmarks/reference.py SUITE [ROW ...]
 
 Each finished run is kept in `runs/reference/`, so the command resumes, and several can share the
 work by naming different rows. `suites.py` then puts them into the shipped results.
@@ -17,16 +17,16 @@ ROWS = {name: (name, "regret") for name in ("ppo", "ppo-history", "ppo-gru")}
 ROWS["ppo-history-value"] = "ppo-history", "value"
 
 
-def row(name: str) -> Results:
+def row(name: str, suite: str) -> Results:
     import torch
 
     from reference_agents import AGENTS
 
     torch.distributions.Distribution.set_default_validate_args(False)  # it only costs time
     agent, reward = ROWS[name]
-    return run_protocol({name: AGENTS[agent]}, "v3", reward=reward, out=FOLDER / name)
+    return run_protocol({name: AGENTS[agent]}, suite, reward=reward, out=FOLDER / suite / name)
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ROWS:
-        print(row(name).render("table", wide=True), flush=True)
+    for name in sys.argv[2:] or ROWS:
+        print(row(name, sys.argv[1]).render("table", wide=True), flush=True)

@@ -2,7 +2,8 @@
 
 python benchmarks/speed.py [PART ...]
 
-The parts are environments, links, training, optimum, schedulers, memory, overload, files and start.
+The parts are environments, links, suite, training, optimum, schedulers, memory, overload,
+files and start.
 """
 
 import os
@@ -73,6 +74,24 @@ def links() -> None:
     a, b = interleaved(*(partial(offline_optimum, each) for each in (linked, instance)))
     title = "The optimum of a million packets on a link, beside none"
     show(title, f"{a / b:.2f} × the time", "≤ 2 ×", f"{a:.3f} and {b:.3f} s")
+
+
+def suite() -> None:
+    plain = Rollout(SCHEDULER, 256, 2000)
+    for task in ("table-5", "recall-16", "parity-3", "chat-3g", "chat-4g", "code-3g", "code-4g"):
+        own = Rollout(SCHEDULER, 256, 2000, workload=task)
+        race(f"256 environments on {task}, beside uniform", "0.5 ×", own, plain)
+    for task in ("uniform", "table-5", "chat-3g"):
+        steps = Rollout(SCHEDULER, 256, 100, workload=task)
+        forks = {
+            "from 8 sources": partial(steps.env.fork, np.arange(256) // 32 * 32),
+            "in a cycle": partial(steps.env.fork, np.roll(np.arange(256), 1)),
+        }
+        if task != "chat-3g":
+            forks["with new futures"] = partial(steps.env.fork, np.zeros(256, int), future_seed=0)
+        step, *times = interleaved(Rollout(SCHEDULER, 256, 1000, workload=task), *forks.values())
+        for how, time in zip(forks, times, strict=True):
+            show(f"A fork of 256 on {task}, {how}", f"{1000 * time / step:.1f} steps", "≤ 10", "")
 
 
 def training() -> None:
@@ -276,7 +295,18 @@ def start() -> None:
 
 if __name__ == "__main__":
     print("| Work | Measured | Target | Ours and the peer's |\n|---|--:|--:|---|")
-    parts = environments, links, training, optimum, schedulers, memory, overload, files, start
+    parts = (
+        environments,
+        links,
+        suite,
+        training,
+        optimum,
+        schedulers,
+        memory,
+        overload,
+        files,
+        start,
+    )
     for part in parts:
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

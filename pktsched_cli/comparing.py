@@ -37,7 +37,8 @@ def compare(
         list[str] | None,
         Option("--trace", help="A capture, a log or an instance file. Repeatable."),
     ] = None,
-    suite: Annotated[str | None, Option(help="A fixed benchmark suite: v1 or v2.")] = None,
+    suite: Annotated[str | None, Option(help="A fixed benchmark suite: v1, v2 or v3.")] = None,
+    test_seed: Annotated[int | None, Option(help="For v3: fresh test episodes.")] = None,
     setting: Annotated[list[str] | None, Option(help="A setting, or all. Repeatable.")] = None,
     sweep: Annotated[list[str] | None, Option(help="Such as load=1,2,3 or alpha=1,phi,2.")] = None,
     episodes: Annotated[int | None, Option(help="Default: 200, or all of a trace.")] = None,
@@ -72,6 +73,7 @@ def compare(
         pktsched_baselines.compare(
             workload=workload,
             suite=suite,
+            test_seed=test_seed,
             sweep=axes,
             episodes=episodes,
             seed=seed,

@@ -32,7 +32,7 @@ from pktsched_gym.workloads.hard import (
     staircase,
     terraces,
 )
-from pktsched_gym.workloads.registry import make_workload
+from pktsched_gym.workloads.registry import make_workload, mixture
 from pktsched_gym.workloads.traces.measured_link import Link, load_link
 from pktsched_gym.workloads.traces.trace import Trace, load_trace
 
@@ -67,6 +67,7 @@ __all__ = [
     "load_trace",
     "make_scheduler",
     "make_workload",
+    "mixture",
     "nested_windows",
     "offline_optimum",
     "phi_adversary",

@@ -1,12 +1,13 @@
 """The examples and the docs' code run as written."""
 
+import functools
 import re
 import runpy
 from pathlib import Path
 
 import pytest
 
-from pktsched_baselines import verify
+from pktsched_baselines import reference_results, run_protocol, verify
 from pktsched_gym import load_instance
 from support import ROOT
 
@@ -72,6 +73,22 @@ def test_from_training_to_a_row_of_suite_v2(monkeypatch):
     results = example("suite_v2_row.py")["results"]
     assert results.summaries[0][0]["score"] > 0.5
     assert abs(results["mg-tuned"]["score"]) < 0.01
+
+
+@pytest.mark.slow
+def test_from_a_model_to_a_row_of_suite_v3_in_15_lines(monkeypatch, capsys):
+    pytest.importorskip("sb3_contrib")
+    short = functools.partial(run_protocol, tasks=["table-3"], seeds=1, steps=20_000)
+    monkeypatch.setattr("pktsched_baselines.run_protocol", short)
+    monkeypatch.setattr(
+        "pktsched_baselines.reference_results", lambda x: reference_results(x).select("table-3")
+    )
+    assert example("suite_v3_row.py")["mine"]["mine"]["score"] > 0.3
+    assert "| ppo-gru |" in capsys.readouterr().out and Path("scores.pdf").exists()
+    assert (
+        len(list(filter(None, (ROOT / "examples" / "suite_v3_row.py").read_text().split("\n"))))
+        <= 15
+    )
 
 
 @pytest.mark.slow

@@ -256,7 +256,7 @@ STOPPED = {
     "instance": TEXT,
     "verify-command": f"{TEXT} setting",
     "show": f"{COLUMNS} {TEXT} no_header classes slot",
-    "compare": f"{NO_FILE} suite kind",
+    "compare": f"{NO_FILE} suite test_seed kind",
     "report": "kind",
     "policy": "wrapper",
     "hindsight": f"{UNTRAINED} {OF_PPO} restart",

@@ -26,7 +26,9 @@ class MethodOptions(TypedDict, total=False):
 
 
 class TrainOptions(MethodOptions, AgentOptions, WorkloadOptions, RunOptions, total=False):
-    suite: Annotated[str | None, Option(None, "Train on v1's training split, or on v2's tasks.")]
+    suite: Annotated[
+        str | None, Option(None, "Train on v1's training split, or on the tasks of v2 or v3.")
+    ]
     method: Annotated[str, Option("hindsight", "hindsight, ppo or robust.")]
     steps: Annotated[int | None, Option(None, "A budget that makes the run repeatable.")]
     width: Annotated[int, Option(WIDTH, "Of the network's layers.")]

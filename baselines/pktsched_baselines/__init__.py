@@ -6,6 +6,7 @@ from pktsched_baselines.certificates.certificate import Certificate, verify
 from pktsched_baselines.comparison.budgeted import EnvMaker
 from pktsched_baselines.comparison.curves import Curve, Validation, load_curve, plot_curves
 from pktsched_baselines.comparison.protocol import run_protocol
+from pktsched_baselines.comparison.reference import reference_results
 from pktsched_baselines.comparison.results import Results, load_results
 from pktsched_baselines.comparison.run import compare
 from pktsched_baselines.comparison.suite import suite_instances
@@ -24,6 +25,7 @@ __all__ = [
     "load_results",
     "plot_curves",
     "polish",
+    "reference_results",
     "run_protocol",
     "suite_instances",
     "verify",

@@ -9,7 +9,7 @@ import numpy as np
 from pktsched_gym.drawing.scene import Scene
 from pktsched_gym.envs.engine import Engine
 from pktsched_gym.envs.pool import HeldPool, Pool
-from pktsched_gym.envs.snapshots import Snapshot, restore
+from pktsched_gym.envs.snapshots import Snapshot, copy_parts, restore
 from pktsched_gym.kernels import output
 from pktsched_gym.kernels.game import (
     GAME,
@@ -132,6 +132,13 @@ class AdversaryEngine(Engine):
             self._install(copy.copy(pool))
         restore(self._arrays(), snapshot.arrays)
         self.games["is_new"] = True
+
+    def fork(self, sources: Array) -> None:
+        copy_parts(self._arrays(), sources)
+        self.games["first"], self.games["is_new"] = (
+            np.arange(self.count) * self.grid.max_packets,
+            True,
+        )
 
     def _arrays(self) -> list[Array]:
         return [self.episodes, self.games, self.state.packets, self.state.levels]

@@ -91,6 +91,10 @@ class Engine(ABC):
     def set_state(self, snapshot: Snapshot, future_seed: int | None, informed: bool) -> None:
         """Go back to a copy that has passed `check_snapshot`."""
 
+    @abstractmethod
+    def fork(self, sources: Array) -> None:
+        """Make environment i a copy of environment sources[i]."""
+
     def restore(self, snapshot: Snapshot, future_seed: int | None, informed: bool) -> None:
         check_snapshot(snapshot, self.signature)
         if future_seed is not None:

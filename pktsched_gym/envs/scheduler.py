@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from typing_extensions import Unpack
 
+from pktsched_gym.envs.curriculum import Curriculum
 from pktsched_gym.envs.scheduler_engine import SchedulerEngine
 from pktsched_gym.envs.single import SingleEnv
 from pktsched_gym.envs.vector import NativeVectorEnv
@@ -60,6 +61,11 @@ class _Scheduling:
     @workload.setter
     def workload(self, given: Any) -> None:
         self.engine.use(make_workload(given, **self._source_options))
+        self.is_reassigned = True
+
+    def set_tasks(self, weights: Any = None, tasks: Any = None) -> None:
+        """From the next episode: a `mixture`'s new weights, or a task for each environment."""
+        self.engine.curriculum = Curriculum.of(self.workload, self.engine.count, weights, tasks)
         self.is_reassigned = True
 
     def decode_observation(self, observation: Array) -> dict[str, Array]:

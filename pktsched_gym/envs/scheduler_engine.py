@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
 from pktsched_gym.drawing.scene import Scene
+from pktsched_gym.envs.curriculum import Curriculum, mixture_in
 from pktsched_gym.envs.engine import Engine
 from pktsched_gym.envs.scheduler_links import (
     first_links,
@@ -14,7 +16,7 @@ from pktsched_gym.envs.scheduler_links import (
     with_room,
     write_link,
 )
-from pktsched_gym.envs.snapshots import Identity, Snapshot, restore
+from pktsched_gym.envs.snapshots import Identity, Snapshot, copy_parts, restore
 from pktsched_gym.envs.threads import Threads
 from pktsched_gym.kernels import episode, output
 from pktsched_gym.kernels.arrivals import NO_TRAFFIC
@@ -86,6 +88,7 @@ class SchedulerEngine(Engine):
         )
         self.signature |= {**asdict(options), "setting": setting, "shield": repr(self.shield)}
         self.loaded: dict[int, Instance] = {}  # the instances that came from Python
+        self.tasks = np.full(self.count, -1)  # each episode's index in a mixture
         self.capacity = 0
         self.links: Links | None = None  # once there is one, the state's packets are in slots
         self.workspaces: list[Workspace] = []
@@ -104,7 +107,10 @@ class SchedulerEngine(Engine):
         Shield.of(self.shield).check_link(self.options.link_known or not workload.link_varies)
         for k in np.flatnonzero(self.envs["queue"]["count"]).tolist():
             self.loaded[k], self.envs["source"]["is_given"][k] = self.instance(k), True  # type: ignore[assignment]
-        self.workload = workload
+        self.workload, self.curriculum, self.mixture = workload, Curriculum(), mixture_in(workload)
+        self.tasks[:] = -1
+        self.count_keys.pop("task", None)
+        self.count_keys |= {"task": output.TASK} if self.mixture else {}
         self.signature = {**self.signature, "workload": Identity(workload)}
         self._grow(max(capacity, self.capacity))
         if workload.has_link or self.options.link_history:
@@ -131,11 +137,13 @@ class SchedulerEngine(Engine):
                 raise EmptyInstanceError("the instance's link has no slot for any of its packets")
             for k in which:
                 self._load(k, start)
+                self.tasks[k] = -1
         if len(which) == self.count:
             self.look(out)
         else:
             for k in which:
                 self._begin(out, k)
+            out.counts[output.TASK] = self.tasks
 
     def look(self, out: StepOutput) -> None:
         self._run(out, self.no_actions, episode.LOOK)
@@ -159,6 +167,8 @@ class SchedulerEngine(Engine):
         if wanted:
             for k in np.flatnonzero(self.episodes["status"] == output.WANTED).tolist():
                 self._begin(out, k)
+        if self.mixture:
+            out.counts[output.TASK] = self.tasks
 
     def instance(self, k: int) -> Instance | None:
         source = self.envs["source"][k]
@@ -197,8 +207,10 @@ class SchedulerEngine(Engine):
         return self.state.packets[state["first"] : state["first"] + state["count"]]
 
     def get_state(self) -> Snapshot:
-        objects = {"capacity": self.capacity, "loaded": dict(self.loaded)}
+        objects: dict[str, Any] = {"capacity": self.capacity, "loaded": dict(self.loaded)}
         objects["link_steps"] = steps_that_fit(self.links)
+        if self.mixture:
+            objects["tasks"] = self.curriculum, self.tasks.copy()
         return Snapshot(self.signature, [array.tobytes() for array in self._arrays()], objects)
 
     def set_state(self, snapshot: Snapshot, future_seed: int | None, informed: bool) -> None:
@@ -213,6 +225,16 @@ class SchedulerEngine(Engine):
             self._restore(before)
             raise
         return None
+
+    def fork(self, sources: Array) -> None:
+        state, links, listed = self.state, self.links, sources.tolist()
+        copy_parts([*self._arrays()[:3], *state.lists, *self._arrays()[4:], self.tasks], sources)
+        self.envs["queue"]["first"] = np.arange(self.count) * self.capacity
+        self.envs["source"]["forecast_first"] = self.envs["queue"]["first"]
+        if links:
+            links.clocks["first"] = np.arange(self.count) * (steps_that_fit(links) + 1)
+        self.loaded = {k: self.loaded[j] for k, j in enumerate(listed) if j in self.loaded}
+        self.curriculum = self.curriculum.forked(listed)
 
     def close(self) -> None:
         self.threads.close()
@@ -230,13 +252,16 @@ class SchedulerEngine(Engine):
             self._make_link_room(steps)
         restore(self._arrays(), snapshot.arrays)
         self.loaded = dict(snapshot.objects["loaded"])
+        if self.mixture:
+            self.curriculum, self.tasks[:] = snapshot.objects["tasks"]
 
     def _redraw(self, k: int, seed: int, informed: bool) -> None:
         """Load an instance with the same past, and take the same steps in it."""
         queue, instance = self.envs["queue"][k], checked_instance(self.instance(k))
         past, slot = self._run_packets(k)[: queue["released"]].copy(), int(queue["time"])
         now = int(self.links.clocks["outlook"]["step"][k]) if self.links else slot
-        redrawn = with_new_future(instance, now, self.workload, seed, informed)
+        task = self.mixture.parts[self.tasks[k]] if self.mixture and self.tasks[k] >= 0 else None
+        redrawn = with_new_future(instance, now, task or self.workload, seed, informed)
         if instance.capacity is not None:
             redrawn = with_later_link(
                 redrawn,
@@ -261,7 +286,9 @@ class SchedulerEngine(Engine):
             # Traffic that the kernel could not finish is drawn here, from the same seed.
             seed_of = derive_seed if self.workload.traffic is None else kernel_seed
             seed = seed_of(int(self.episodes["key"][k]), int(self.episodes["number"][k]))
-            if has_slot(instance := self.workload.checked_draw(seed)):
+            source = self.curriculum.workload_of(self.workload, k)
+            if has_slot(instance := source.checked_draw(seed)):
+                self.tasks[k] = inner.task_of(seed) if (inner := mixture_in(source)) else -1
                 self._load(k, instance)
                 look()
                 return

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pktsched_gym.kernels.output import copy_rows
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.errors import PktSchedError, warn
 from pktsched_gym.support.fingerprint import fingerprint
@@ -65,3 +66,16 @@ def restore(arrays: list[Array], contents: list[bytes]) -> None:
     for array, content in zip(arrays, contents, strict=True):
         if content:  # assigning records would go field by field
             array.view(np.uint8).data.cast("B")[:] = content
+
+
+def copy_parts(arrays: list[Array], sources: Array) -> None:
+    """Each array is a part for each environment, and part i becomes what part sources[i] was."""
+    moved = np.flatnonzero(sources != np.arange(len(sources)))
+    origins = sources[moved]
+    is_in_the_way = (sources[origins] != origins).any()
+    for array in (array for array in arrays if array.size):
+        parts = array.reshape(-1).view(np.uint8).reshape(len(sources), -1)
+        if is_in_the_way:
+            copy_rows(parts, moved, parts[origins], np.arange(len(moved)))
+        else:
+            copy_rows(parts, moved, parts, origins)

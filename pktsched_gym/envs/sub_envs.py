@@ -12,7 +12,7 @@ from pktsched_gym.support.errors import PktSchedError
 from pktsched_gym.support.fingerprint import fingerprint
 from pktsched_gym.support.options import keywords_of
 
-_OF_THE_BATCH = ("reset", "step", "close", "get_state", "set_state")
+_OF_THE_BATCH = ("reset", "step", "close", "get_state", "set_state", "fork")
 
 
 class SubEnvs:

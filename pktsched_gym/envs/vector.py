@@ -142,6 +142,30 @@ class NativeVectorEnv(OverEngine, VectorEnv[Array, Array, Array]):
         vars(self).update(_is_started=True, _needs_stream=False)
         return out.observations, self.info_of(out)
 
+    def fork(
+        self, sources: Any, future_seed: int | None = None, *, informed: bool = False
+    ) -> tuple[Array, Info]:
+        """Make sub-environment i a copy of `sources[i]`. The rest is as in `set_state`."""
+        self._require_start()
+        engine, out, sources = (
+            self.engine,
+            self.engine.new_output(),
+            self._checked(sources, "sources"),
+        )
+        if not 0 <= sources.min() <= sources.max() < self.num_envs:
+            raise PktSchedError(f"sources must be from 0 to {self.num_envs - 1}")
+        before = None if future_seed is None and informed is False else engine.get_state()
+        engine.fork(sources)
+        if before is not None:
+            try:
+                engine.restore(engine.get_state(), future_seed, informed)
+            except PktSchedError:
+                engine.restore(before, None, False)
+                raise
+        engine.look(out)
+        self._steps[:] = self._steps[sources]
+        return out.observations, self.info_of(out)
+
     def render(self) -> Any:
         images = tuple(render_env(self.engine, k, self.render_mode) for k in range(self.num_envs))
         return images if self.render_mode in ("ansi", "rgb_array") else None
@@ -171,14 +195,14 @@ class NativeVectorEnv(OverEngine, VectorEnv[Array, Array, Array]):
         if given:
             self.engine.swap(self.sub_envs.common("target", given))
 
-    def _checked(self, given: Any) -> Array:
+    def _checked(self, given: Any, what: str = "actions") -> Array:
         try:
             actions = np.asarray(given)
         except ValueError:  # ragged
             actions = np.asarray(None)
         if actions.shape != (self.num_envs,) or actions.dtype.kind not in "iu":
             raise PktSchedError(
-                f"actions must be {self.num_envs} integers, not {actions.dtype} {actions.shape}"
+                f"{what} must be {self.num_envs} integers, not {actions.dtype} {actions.shape}"
             )
         return actions.astype(np.int64)
 

@@ -21,7 +21,7 @@ EPISODE = record_type(
 # The rows of StepOutput's numbers, flags and counts.
 REWARD, FINAL_VALUE, FINAL_OPTIMUM, FINAL_SHARE, FINAL_RATIO = range(5)
 TERMINATED, INVALID = range(2)
-HIDDEN, TIME, SLOTS_LEFT = range(3)
+HIDDEN, TIME, SLOTS_LEFT, TASK = range(4)
 POOL_INDEX = HIDDEN  # nothing is hidden from an adversary, so the row is free
 
 
@@ -31,7 +31,7 @@ class StepOutput(NamedTuple):
     observations: Array  # (envs, features) float32
     numbers: Array  # (5, envs) float64; the final ones are 0 until the end
     flags: Array  # (2, envs) bool
-    counts: Array  # (3, envs) int64
+    counts: Array  # (4, envs) int64
     regrets: Array  # (envs, actions) float64, or no columns
 
 
@@ -40,7 +40,7 @@ def new_output(envs: int, features: int, regrets: int = 0) -> StepOutput:
         np.empty((envs, features), np.float32),
         np.empty((5, envs)),
         np.empty((2, envs), bool),
-        np.empty((3, envs), np.int64),
+        np.empty((4, envs), np.int64),
         np.empty((envs, regrets)),
     )
 
@@ -54,6 +54,15 @@ def first_refused(episodes: Array, legal: Array, actions: Array, strict: bool) -
         if is_refused and episodes[k].status == RUNNING:
             return k
     return -1
+
+
+@fixed_kernel
+def copy_rows(target: Array, rows: Array, source: Array, origins: Array) -> None:
+    """NumPy would copy them twice."""
+    for k in range(len(rows)):
+        new, old = target[rows[k]], source[origins[k]]
+        for at in range(len(new)):
+            new[at] = old[at]
 
 
 @helper

@@ -1,7 +1,9 @@
 """The kinds of workload."""
 
+import bisect
 import copy
 import importlib
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,6 +13,7 @@ import numpy as np
 from pktsched_gym.model.capacity import is_constant
 from pktsched_gym.model.instance import Instance, checked_instance, no_packets
 from pktsched_gym.model.settings import Setting
+from pktsched_gym.support.checks import real
 from pktsched_gym.support.errors import EmptyInstanceError, PktSchedError
 from pktsched_gym.support.seeds import derive_seed
 
@@ -176,7 +179,9 @@ def _from_json(given: Any) -> Any:
 
 
 class Mixture(Workload):
-    """Each episode comes from one of several workloads, with equal chances."""
+    """Each episode comes from one of several workloads. Without weights, with equal chances."""
+
+    weights: tuple[float, ...] | None = None  # with them, environments tell each episode's task
 
     def __init__(self, parts: Sequence[Workload]) -> None:
         if not parts:
@@ -195,14 +200,38 @@ class Mixture(Workload):
         return any(part.link_varies for part in self.parts)
 
     def draw(self, seed: int) -> Instance:
-        return self.parts[derive_seed(seed, "mixture") % len(self.parts)].checked_draw(seed)
+        return self.parts[self.task_of(seed)].checked_draw(seed)
+
+    def task_of(self, seed: int) -> int:
+        coin = derive_seed(seed, "mixture")
+        if self.weights is None:
+            return coin % len(self.parts)
+        ends = list(itertools.accumulate(self.weights))
+        return bisect.bisect(ends, (coin >> 11) * 2.0**-53 * ends[-1])
+
+    def weighted(self, weights: Any) -> "Mixture":
+        if np.ndim(weights) != 1 or len(weights) != len(self.parts):
+            raise PktSchedError(f"weights must be {len(self.parts)} numbers, one for each workload")
+        other = copy.copy(self)
+        other.weights = tuple(
+            real("each of weights", x, 0, 1e300) for x in np.asarray(weights, object)
+        )
+        if not any(other.weights):
+            raise PktSchedError("weights are all 0: at least one workload must have a chance")
+        other.details = {**self.details, "weights": list(other.weights)}
+        return other
 
     def for_tuning(self) -> list[Instance] | None:
-        own = [(part.for_tuning() or [])[: 1 + 100 // len(self.parts)] for part in self.parts]
+        weights = self.weights or [1] * len(self.parts)
+        own = [
+            (part.for_tuning() or [])[: (x > 0) + int(100 * x // sum(weights))]
+            for part, x in zip(self.parts, weights, strict=True)
+        ]
         return [instance for instances in own for instance in instances] or None
 
     def within(self, setting: Setting) -> Workload:
-        return Mixture([part.within(setting) for part in self.parts]).renamed(self.name)
+        made = Mixture([part.within(setting) for part in self.parts])
+        return (made if self.weights is None else made.weighted(self.weights)).renamed(self.name)
 
 
 def __getattr__(name: str) -> Any:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pktsched_gym.kernels import arrivals, flows
+from pktsched_gym.kernels import arrivals, flows, rounds
 from pktsched_gym.kernels.arrivals import ECHO_CHANCE, Traffic, draw_after
 from pktsched_gym.kernels.capacities import FADING, continue_fading, link_steps
 from pktsched_gym.kernels.records import PACKET
@@ -14,7 +14,9 @@ from pktsched_gym.support.errors import PktSchedError
 from pktsched_gym.support.seeds import derive_seed, uniform_at
 from pktsched_gym.workloads.base import Workload
 from pktsched_gym.workloads.drawn import Origin, usual_size
+from pktsched_gym.workloads.traffic import sets_of_lags
 
+_is_odd = getattr(rounds.is_odd, "py_func", rounds.is_odd)  # on arrays
 _INFORMED = "Pass informed=True to go on from the true one, which no scheduler could know"
 
 
@@ -33,7 +35,12 @@ def with_new_future(
     if not informed:
         counts = np.bincount(instance.release[past], minlength=now + 1)[1:]
         coin = float(uniform_at(derive_seed(seed, "hidden state"), np.zeros(1))[0])
-        _infer(traffic.recipe[0], counts, coin, states[now])
+        if traffic.recipe["law"][0] >= rounds.PARITY:
+            _infer_rule(
+                traffic.recipe[0], counts[1::2] > 0, derive_seed(seed, "rule"), states[: now + 1]
+            )
+        else:
+            _infer(traffic.recipe[0], counts, coin, states[now])
     later, rng = (
         np.empty(usual_size(traffic, len(states) - now), PACKET),
         derive_seed(seed, "future"),
@@ -86,8 +93,8 @@ def _check_possible(instance: Instance, workload: Workload, informed: bool) -> N
         for own, other in zip(workload.laws, instance.origin.traffic, strict=True)
     ):
         problem = f"the law of this episode, as in a mixture, is a hidden state. {_INFORMED}"
-    elif _has_hidden_flows(workload.laws) or workload.laws.recipe["law"][0] > arrivals.FLOWS:
-        problem = f"the hidden state of this traffic is not inferred from the past. {_INFORMED}"
+    elif _has_hidden_flows(workload.laws):
+        problem = f"the hidden state of these flows is not inferred from the past. {_INFORMED}"
     else:
         return
     raise PktSchedError(f"future_seed cannot redraw the future of {workload.name!r}: {problem}")
@@ -108,6 +115,27 @@ def _infer(recipe: Any, counts: Array, coin: float, hidden: Array) -> None:
         hidden[0], hidden[1 + rounds % lag] = lag, is_late[-lag:]
     elif recipe["switch_off"] > 0:
         hidden[0] = coin < _chance_of_burst(recipe, counts)
+
+
+def _infer_rule(recipe: Any, is_late: Array, seed: int, states: Array) -> None:
+    """Draw the last state's rule anew. The first word of a state is what everyone has seen."""
+    needed = {rounds.PARITY: recipe["max_lag"], rounds.TABLE: recipe["levels"]}.get(
+        recipe["law"], 0
+    )
+    seen, is_late = states[1::2, 0][needed : len(is_late)].astype(np.int64), is_late[needed:]
+    log_odds = np.log(max(recipe["spread"] / (1 - recipe["spread"]), 1e-300))  # of a mistake
+    coins = uniform_at(seed, np.arange(1, recipe["max_lag"] + 1))
+    if recipe["law"] == rounds.PARITY:
+        masks = np.array(sets_of_lags(recipe))
+        mistakes = sum(
+            (_is_odd(masks & x) != late for x, late in zip(seen, is_late, strict=True)),
+            np.zeros(len(masks)),
+        )
+        ends = np.exp((mistakes - mistakes.min()) * log_odds).cumsum()
+        states[-1, 1] = masks[ends.searchsorted(coins[0] * ends[-1], side="right")]
+    else:
+        lead = np.bincount(seen, 2.0 * is_late - 1, len(coins))
+        states[-1, 1:] = coins < 1 / (1 + np.exp((lead * log_odds).clip(max=700)))
 
 
 def _lag_odds(recipe: Any, is_late: Array) -> Array:

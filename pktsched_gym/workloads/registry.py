@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from typing_extensions import Unpack
@@ -107,6 +107,29 @@ def make_workload(workload: Any = None, **options: Unpack[WorkloadOptions]) -> W
         made = made.within(restriction).renamed(made.name, **part_of(SettingOptions, options))
     error = options["forecast_error"]
     return with_link(made if error is None else Forecasted(made, error), options)
+
+
+def mixture(workloads: Sequence[Any], weights: Any = None, horizon: int | None = None) -> Workload:
+    """Several workloads as the tasks of one, for curricula.
+
+    Its environments report each episode's index as `info["task"]`, and have `set_tasks`.
+
+    Args:
+        workloads: Each in any form.
+        weights: How often each is drawn. By default they are equal.
+        horizon: As in `make_workload`, for each.
+
+    Returns:
+        A `Workload`.
+
+    Example:
+        >>> len(mixture(["table-3", "greedy-tight"], weights=[0, 1]).draw(0))
+        2
+    """
+    if not isinstance(workloads, list | tuple):
+        raise PktSchedError(f"mixture takes a list of workloads, not {type(workloads).__name__}")
+    made = Mixture([_from_any(part, horizon) for part in workloads])
+    return made.weighted([1] * len(workloads) if weights is None else weights)
 
 
 def workload_options(workload: Any) -> list[str]:

@@ -1,5 +1,6 @@
 """The built-in random workloads, as recipes for `kernels.arrivals`."""
 
+import itertools
 import math
 from typing import Any
 
@@ -89,6 +90,12 @@ def parity(
     lags = whole("lags", lags, 1, max_lag)
     at_most("the number of sets of lags", math.comb(max_lag, lags), MAX_RULES)
     return _rounds(rounds.PARITY, lags, max_lag, noise, horizon)
+
+
+def sets_of_lags(recipe: Any) -> list[int]:
+    """Each rule that a `parity` may have, as a mask."""
+    sets = itertools.combinations(range(recipe["max_lag"]), recipe["levels"])
+    return [sum(1 << lag for lag in lags) for lags in sets]
 
 
 def table(order: int = 3, noise: float = 0.05, horizon: int = LONG_HORIZON) -> Array:

@@ -83,6 +83,15 @@ def learned_memory(window: int | None = None) -> Scheduler:
     return learned(str(SHIPPED / "learned-memory"), window)
 
 
+def learned_link(window: int | None = None) -> Scheduler:
+    return learned(str(SHIPPED / "learned-link"), window)
+
+
+LEARNED_LINK = SchedulerInfo(
+    learned_link,
+    "A set policy that reads a link's last 32 steps, trained on the real track of suite v3.",
+    "none; 2 with shield=true",
+)
 LEARNED_MEMORY = SchedulerInfo(
     learned_memory,
     "A set policy that reads the last 128 steps, trained on suite v2 and a wide mix of traffic.",

@@ -33,6 +33,16 @@ RECIPES = {
         "entropy": 1.0,
         "num_envs": 1024,
     },
+    "learned-link": {
+        "workload": "pktsched_agents.training.link_mix:link_mix",
+        "window": 48,
+        "link_history": 32,
+        "width": 64,
+        "steps": 16_000_000,
+        "learning_rate": 5e-3,
+        "entropy": 1.0,
+        "num_envs": 1024,
+    },
 }
 
 

@@ -13,7 +13,7 @@ from pktsched_agents.network.seeding import one_thread
 from pktsched_agents.options import TrainOptions
 from pktsched_agents.training import hindsight, ppo, robust
 from pktsched_agents.training.run import Run
-from pktsched_baselines.comparison.suite import SUITES, suite_instances
+from pktsched_baselines.comparison.suite import SUITES, TRAINS_ON, suite_instances
 from pktsched_gym.envs.scheduler_engine import REWARDS
 from pktsched_gym.model.observation import ObservationOptions
 from pktsched_gym.options import (
@@ -148,7 +148,8 @@ def _source(suite: str | None, options: dict[str, Any]) -> Workload:
                 x for own in suite_instances(suite, "train").values() for x in own
             ]
         else:
-            options.update(workload=list(SUITES[suite].specs.values()), instances=None)
+            tasks = [task for task in SUITES[suite].specs if task not in TRAINS_ON]
+            options.update(workload=tasks, instances=None)
     if options["trace"] is not None:
         options["horizon"] = HORIZON if options["horizon"] is None else options["horizon"]
     options["part"] = options["part"] or ("all" if options["trace"] is None else "train")

@@ -8,6 +8,10 @@ import numpy as np
 from pktsched_baselines.comparison.data import Case, Entry, Measurements
 from pktsched_gym.support.errors import PktSchedError, warn
 
+SHIPPED = (
+    "shipped"  # the identity of a reference row, whose code no release can compare with its own
+)
+
 
 def merged(parts: list[Measurements]) -> tuple[list[Case], str | None, dict[str, Any]]:
     cases: dict[str, Case] = {}
@@ -54,7 +58,7 @@ def _is_repeated(name: str, pairs: list[tuple[Entry, Entry]], k: int) -> bool:
     ]
     if not all(alike):
         return False
-    if all(any(a is not None and a == b for a, b in each) for each in alike):
+    if all(any((a is not None and a == b) or SHIPPED in (a, b) for a, b in each) for each in alike):
         return True
     is_unknown = all(any(None in pair for pair in each) for each in alike)
     outcome = (

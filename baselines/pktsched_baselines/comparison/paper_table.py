@@ -20,12 +20,22 @@ Cell = tuple[dict[str, Any], str, bool]  # a summary, the key to show, and wheth
 def header(results: Measurements) -> list[str]:
     has_overall = len(results.scored) > 1
     labels = [x.label + " (share)" * (has_overall and not x.is_scored) for x in results.cases]
-    return ["Scheduler", *["Score"] * has_overall, *labels]
+    return ["Scheduler", *["Score", *track_titles(results)] * has_overall, *labels]
+
+
+def track_titles(results: Measurements) -> list[str]:
+    return [title for track in results.tracks for title in (track.capitalize(), "Its worst")]
 
 
 def latex(results: Measurements) -> str:
     is_tight, body = len(header(results)) > _ROOMY, ""
     columns = [_overall(results.overall)] if len(results.scored) > 1 else []
+    for track in results.tracks if columns else ():
+        rows = [row["tracks"][track] for row in results.overall]
+        columns += [
+            _overall(rows),
+            _cells([{"score": x["worst_score"]} for x in rows], "score", None),
+        ]
     columns += map(_of_case, results.cases, results.summaries)
     for k, name in enumerate(results.names):
         means, ends = zip(*(_texts(*column[k], is_tight) for column in columns), strict=True)
@@ -48,7 +58,7 @@ def _stacked(title: str) -> str:
 
 def _of_case(case: Case, rows: list[dict[str, Any]]) -> list[Cell]:
     def is_level(row: dict[str, Any], best: dict[str, Any]) -> bool:
-        ends = interval(case.shares(row["name"]), case.shares(best["name"]))
+        ends = interval(case.shares(row["name"]), case.shares(best["name"]), case.margins)
         return ends is not None and ends[1] >= 0
 
     key = "score" if "score" in rows[0] else "share"

@@ -38,7 +38,7 @@ def plot_results(
         kind or ("scores" if len(results.scored) > 1 else None), len(results.cases[0].point)
     )
     if kind == "scores" and not results.scored:
-        raise PktSchedError("only suite v2 has scores to draw")
+        raise PktSchedError("only suites v2 and v3 have scores to draw")
     draw = {
         "shares": _shares,
         "scores": _scores,
@@ -70,14 +70,16 @@ def _shares(figure: Any, results: Measurements) -> None:
 
 def _scores(figure: Any, results: Measurements) -> None:
     """Each task's scores with their intervals, and then the overall ones."""
-    count, labels = len(results.names), [case.label for case in results.scored] + ["overall"]
+    count, labels = len(results.names), [case.label for case in results.scored]
+    labels += [f"{track}\ntrack" for track in results.tracks] or ["overall"]
+    means = [[row["tracks"][track] for row in results.overall] for track in results.tracks]
     (axes,) = panels(figure, 1, 2.5, count, wide=True)
     columns = [
         rows for case, rows in zip(results.cases, results.summaries, strict=True) if case.is_scored
     ]
     marks = []
     for k in range(count):
-        rows = [column[k] for column in (*columns, results.overall)]
+        rows = [column[k] for column in (*columns, *(means or [results.overall]))]
         x, style = np.arange(len(rows)) + 0.7 * ((k + 0.5) / count - 0.5), series_style(k)
         axes.vlines(
             x,
@@ -91,7 +93,11 @@ def _scores(figure: Any, results: Measurements) -> None:
         axes.axvspan(k - 0.5, k + 0.5, color="0.95", zorder=0)
     for level in (0, 1):
         axes.axhline(level, color="0.4", linewidth=0.6, zorder=1)
-    axes.set_xticks(range(len(labels)), [label.replace("hidden-", "hidden-\n") for label in labels])
+    axes.set_xticks(
+        range(len(labels)),
+        [label.replace("hidden-", "hidden-\n") for label in labels],
+        fontsize=8 if len(labels) < 11 else 6.5,
+    )
     axes.set(xlim=(-0.5, len(labels) - 0.5), ylim=(min(lowest, 0) - 0.1, 1.12))
     axes.set_ylabel("score (0: floor; 1: reference)")
     add_legend(figure, marks, results.names)

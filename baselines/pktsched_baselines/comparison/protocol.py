@@ -15,7 +15,7 @@ from pktsched_baselines.comparison.design import listed, stand_in
 from pktsched_baselines.comparison.merging import merged
 from pktsched_baselines.comparison.results import Results, load_results
 from pktsched_baselines.comparison.run import compare
-from pktsched_baselines.comparison.suite import SUITES
+from pktsched_baselines.comparison.suite import SEEDS, STEPS, SUITES
 from pktsched_baselines.parallel.tasks import finishing
 from pktsched_gym.schedulers.base import name_of
 from pktsched_gym.schedulers.registry import make_scheduler
@@ -26,7 +26,6 @@ from pktsched_gym.support.fingerprint import fingerprint
 from pktsched_gym.support.guards import holding
 from pktsched_gym.support.limits import MAX_CASES
 
-STEPS, SEEDS = 1_000_000, 3
 Learn = Callable[[EnvMaker, int], Any]
 _LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib", "jax")
 

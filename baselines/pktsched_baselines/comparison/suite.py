@@ -21,6 +21,7 @@ from pktsched_gym.workloads.registry import make_workload
 
 ANCHORS = Path(__file__).with_name("suite_v2.json")  # `benchmarks/anchors.py` writes it
 LEAK_CHECK = "coin"
+STEPS, SEEDS = 1_000_000, 3  # of the protocol
 SPLITS = ("train", "validation", "test")
 INFERENCE = ("table-3", "table-5", "recall-4", "recall-16", "parity-2", "parity-3")
 REAL = ("chat-3g", "chat-4g", "code-3g", "code-4g", "transfer")

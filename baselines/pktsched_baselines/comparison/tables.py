@@ -9,6 +9,7 @@ from pktsched_baselines.comparison import paper_table
 from pktsched_baselines.comparison.data import COIN_SHARE, Case, Measurements
 from pktsched_baselines.comparison.markup import Table, csv_text, markdown_text, one_line
 from pktsched_baselines.comparison.statistics import FEWEST_TO_RESAMPLE, safe_mean
+from pktsched_baselines.comparison.suite import SEEDS, STEPS
 from pktsched_gym.support.notebooks import html_table
 
 _EPISODE_COLUMNS = "case,scheduler,run,episode,packets,lost,value,optimum,share"
@@ -96,6 +97,14 @@ def notes(results: Measurements) -> list[str]:
                 f"LEAK: {name} is clearly above that, so it has seen the future."
                 for name in leaking
             ]
+        elif case.by_episode is not None:
+            own += [
+                f"LEAK: {name} does clearly better here than on fresh episodes, so it has "
+                "memorised the test split."
+                if case.is_memorised(name)
+                else f"LEAK: {name} is clearly above the ceiling, so it has seen the future."
+                for name in filter(case.leaks, case.entries)
+            ]
         prefix = f"{case.label}: " * (len(results.cases) > 1)
         found += [prefix + note for note in [*case.notes, *own]]
     if any(1 < len(case.optimum) < FEWEST_TO_RESAMPLE for case in results.cases):
@@ -103,13 +112,37 @@ def notes(results: Measurements) -> list[str]:
             f"On fewer than {FEWEST_TO_RESAMPLE} episodes an interval is too narrow if rare "
             "episodes are much worse than the rest."
         )
-    if results.scored:
+    found += _protocol_notes(results)
+    if results.tracks:
+        found.append(
+            "A score is 0 at the floor, mg-tuned. It is 1 at the best online policy on the "
+            "inference track, and at the optimum on the real one. Overall it is the tasks' mean."
+        )
+        if "real" in results.tracks:
+            found.append(
+                "The real track's requests and links are measured. Their pairing, deadlines and "
+                "values are modelled."
+            )
+    elif results.scored:
         found.append(
             "A score is 0 at the floor, mg-tuned, and 1 at the reference: best-online on echo, "
             "and elsewhere the informed planner, which is no ceiling."
         )
         if (count := len(results.scored)) > 1:
             found.append(f"Overall it is the interquartile mean of {count} tasks × runs.")
+    return found
+
+
+def _protocol_notes(results: Measurements) -> list[str]:
+    used = {row["name"]: row["protocol"] for row in results.overall if "protocol" in row}
+    outside = [name for name, own in used.items() if own is None]
+    found = [f"Outside the protocol: {', '.join(outside)}."] if outside else []
+    for name, own in used.items():
+        if own and (own["steps"] > STEPS or len(own["seeds"]) < SEEDS):
+            found.append(
+                f"{name} had up to {own['steps']:,} steps, and {len(own['seeds'])} of the {SEEDS} "
+                f"seeds that the protocol asks for; its budget is {STEPS:,}."
+            )
     return found
 
 
@@ -173,11 +206,34 @@ def _overall(results: Measurements) -> Table:
     shown = {
         title: c for title, c in columns.items() if any(c[0] in row for row in results.overall)
     }
+    if results.tracks:
+        shown = {title: c for title, c in shown.items() if c[0].startswith("score")}
     rows = [
-        [row["name"], *(_cell(row.get(key), form) for key, form in shown.values())]
+        [row["name"], *(_cell(row.get(key), form) for key, form in shown.values()), *_headline(row)]
         for row in results.overall
     ]
-    return Table(["Scheduler", *shown], [rows])
+    return Table(
+        [
+            "Scheduler",
+            *shown,
+            *paper_table.track_titles(results),
+            *["Protocol"] * bool(results.tracks),
+        ],
+        [rows],
+    )
+
+
+def _headline(row: dict[str, Any]) -> list[str]:
+    """Each track's mean and its worst task, and the row's division."""
+    cells = [
+        cell
+        for own in row.get("tracks", {}).values()
+        for cell in (
+            f"{_cell(own['score'], '.2f')} {_cell(own['score_interval'], '.2f')}",
+            f"{_cell(own['worst_score'], '.2f')} {own['worst_task']}",
+        )
+    ]
+    return cells and [*cells, row["protocol"]["reward"] if row["protocol"] else "outside"]
 
 
 def _shares(results: Measurements) -> Table:
@@ -194,7 +250,8 @@ def _shares(results: Measurements) -> Table:
             for key in ("score", "score_interval")
             if has_overall
         ]
-        rows.append([name, *[" ".join(ends)] * has_overall, *cells])
+        tracks = _headline(results.overall[k])[:-1] if has_overall else []
+        rows.append([name, *[" ".join(ends)] * has_overall, *tracks, *cells])
     return Table(paper_table.header(results), [rows])
 
 

@@ -1,7 +1,6 @@
 """Building the classical schedulers from their parameters."""
 
 import functools
-import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -23,6 +22,7 @@ from pktsched_gym.support.errors import PktSchedError, warn
 from pktsched_gym.support.fingerprint import fingerprint
 from pktsched_gym.support.spec import PHI, PHI2
 from pktsched_gym.workloads.registry import make_workload
+from pktsched_gym.workloads.traffic import sets_of_lags
 
 EW_BETA = 1 + math.sqrt(2) / 2
 EW_MEMORYLESS_BETA = 1.8608058531117033  # the largest root of β³ − 4β + 1
@@ -201,10 +201,10 @@ class BestOnline(CompiledScheduler):
             self.rule, self.extra_words = echo.best_on_echo, 2 * int(recipe["max_lag"][0])
             self.numbers = np.array([recipe[name][0] for name in names], np.float64)
         elif (law := recipe["law"][0]) != LEVELS:
-            size, masks = int(recipe["max_lag"][0]), []
-            if law == PARITY:
-                sets = itertools.combinations(range(size), recipe["levels"][0])
-                masks = [sum(1 << lag for lag in lags) for lags in sets]
+            size, masks = (
+                int(recipe["max_lag"][0]),
+                sets_of_lags(recipe[0]) if law == PARITY else [],
+            )
             self.rule, self.extra_words = inference.best_on_rounds, len(masks) or size
             self.numbers = np.concatenate(
                 [np.frombuffer(recipe.tobytes()), [self.extra_words], masks]

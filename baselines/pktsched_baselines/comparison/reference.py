@@ -1,0 +1,28 @@
+"""The rows that ship, for others to put theirs beside. `benchmarks/suites.py` writes them."""
+
+from pathlib import Path
+
+from pktsched_baselines.comparison.results import Results, load_results
+from pktsched_gym.support.checks import one_of
+
+
+def path_of(suite: str) -> Path:
+    return Path(__file__).with_name(f"reference_{suite}.json.gz")
+
+
+def reference_results(suite: str = "v3") -> Results:
+    """The published rows of a suite, with every episode. Nothing is run.
+
+    Args:
+        suite: "v2" or "v3".
+
+    Returns:
+        `Results`, to `select` from and `merge` with. Their baseline is `mg-tuned`.
+
+    Example:
+        >>> from pktsched_baselines import compare
+        >>> mine = compare({"mine": "edf"}, "table-3", suite="v3")
+        >>> mine.merge(reference_results("v3").select(["table-3"]))["mine"]["difference"] < 0
+        True
+    """
+    return load_results(path_of(one_of("suite with reference rows", suite, ("v2", "v3"))))
