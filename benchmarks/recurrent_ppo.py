@@ -14,6 +14,38 @@ from pktsched_gym import Scheduler, from_policy
 WIDTH = 96
 
 
+class _Recurrence(torch.autograd.Function):
+    """`nn.GRUCell` over steps. Autograd would take three times as long on such small matrices."""
+
+    @staticmethod
+    def forward(saved: Any, inputs: Any, keeps: Any, state: Any, weight: Any, bias: Any) -> Any:
+        steps, transposed = [], weight.T.contiguous()
+        for gates, fresh, keep in zip(*inputs.split(2 * WIDTH, -1), keeps, strict=True):
+            before = state * keep
+            own_gates, own_fresh = torch.addmm(bias, before, transposed).split(2 * WIDTH, -1)
+            reset, update = (gates + own_gates).sigmoid_().split(WIDTH, -1)
+            new = torch.addcmul(fresh, reset, own_fresh).tanh_()
+            state = torch.lerp(new, before, update)
+            steps.append((state, before, reset, update, new, own_fresh))
+        saved.steps, saved.rest = steps, (keeps, weight)
+        return torch.stack([step[0] for step in steps])
+
+    @staticmethod
+    def backward(saved: Any, outer: Any) -> Any:
+        _, before, reset, update, new, own_fresh = map(torch.stack, zip(*saved.steps, strict=True))
+        (keeps, weight), of_new = saved.rest, (1 - update) * (1 - new * new)
+        of_gates = of_new * own_fresh * reset * (1 - reset), (before - new) * update * (1 - update)
+        factors, later, total = torch.stack([*of_gates, of_new * reset], -2), 0.0, []
+        for step in reversed(range(len(outer))):
+            total.insert(0, own := outer[step] + later)
+            inner = (own[:, None] * factors[step]).flatten(1)
+            later = torch.addmm(own * update[step], inner, weight).mul_(keeps[step])
+        total = torch.stack(total)[:, :, None]
+        inner = (total * factors).flatten(2).flatten(0, 1)
+        of_inputs = (total * torch.stack([*of_gates, of_new], -2)).flatten(2)
+        return of_inputs, None, None, inner.T @ before.flatten(0, 1), inner.sum(0)
+
+
 class Network(nn.Module):
     def __init__(self, inputs: int, actions: int) -> None:
         super().__init__()
@@ -26,11 +58,11 @@ class Network(nn.Module):
 
     def forward(self, seen: Any, masks: Any, goes_on: Any, state: Any) -> tuple[Any, Any, Any]:
         """Over (steps, environments): the log-chances, the values, and the last state."""
-        encoded, states = self.encoder(seen), []
-        for step, keep in zip(encoded, goes_on[..., None], strict=True):
-            states.append(state := self.gru(step, state * keep))
-        out = self.head(torch.cat([encoded, torch.stack(states)], -1))
-        return out[..., 1:].masked_fill(~masks, -1e9).log_softmax(-1), out[..., 0], state
+        encoded, gru, keeps = self.encoder(seen), self.gru, goes_on[..., None].float()
+        inputs = nn.functional.linear(encoded, gru.weight_ih, gru.bias_ih)
+        states = _Recurrence.apply(inputs, keeps, state, gru.weight_hh, gru.bias_hh)
+        out = self.head(torch.cat([encoded, states], -1))
+        return out[..., 1:].masked_fill(~masks, -1e9).log_softmax(-1), out[..., 0], states[-1]
 
 
 class Policy:

@@ -14,7 +14,7 @@ from pktsched_baselines import Results, run_protocol
 FOLDER = Path(__file__).parent.parent / "runs" / "reference"
 # Each row's agent, and its division.
 ROWS = {name: (name, "regret") for name in ("ppo", "ppo-history", "ppo-gru")}
-ROWS["ppo-history-value"] = "ppo-history", "value"
+ROWS["ppo-gru-value"] = "ppo-gru", "value"
 
 
 def row(name: str, suite: str) -> Results:

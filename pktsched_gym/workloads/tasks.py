@@ -64,14 +64,14 @@ def _preset(summary: str, family: Callable[..., Any], **numbers: Any) -> Callabl
 
 def _echo(summary: str, min_lag: int, max_lag: int, repeat: float) -> Callable[..., Any]:
     lags = {"min_lag": min_lag, "max_lag": None if max_lag == min_lag else max_lag}
-    return _preset(f"Suite v2: {summary}", echo, **lags, repeat=repeat, horizon=HORIZON)
+    return _preset(f"Suite v2: {summary}", echo, **lags, repeat=repeat)
 
 
 def _inference(family: Callable[..., Any], **dials: int) -> Callable[..., Any]:
     summary = f"Suite v3: {family.__name__} with " + " and ".join(
         f"{k}={x}" for k, x in dials.items()
     )
-    return _preset(f"{summary}.", family, **dials, noise=0.05, horizon=HORIZON)
+    return _preset(f"{summary}.", family, **dials, noise=0.05)
 
 
 def _real(log: str, link: str, summary: str) -> Callable[..., Any]:
