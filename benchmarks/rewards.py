@@ -15,8 +15,8 @@ from pktsched_agents import train
 from pktsched_agents.network.learned import scheduler_of
 from pktsched_gym import make_scheduler, make_workload
 from pktsched_gym.drawing.figure import COLUMN, add_legend, drawing, series_style
-from pktsched_gym.envs.scheduler_engine import REWARDS
 from pktsched_gym.model.batch import InstanceBatch
+from pktsched_gym.options import REWARDS
 
 STEPS, EVERY = 204_800, 4096
 CANDIDATES = [

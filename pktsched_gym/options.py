@@ -11,6 +11,7 @@ from pktsched_gym.support.options import Option
 TRAIN_FRACTION = 0.7
 VALUE_STEP, VALUE_LEVELS = 2**0.25, 24
 SAMPLES = 32
+REWARDS = ("regret", "relative", "share", "value")
 
 
 class TableOptions(TypedDict, total=False):

@@ -230,7 +230,12 @@ def test_the_reference_gru_has_the_gradients_of_torchs_own(monkeypatch):
     network, seen, state = Network(5, 3), torch.rand(7, 4, 5), torch.rand(4, WIDTH)
     goes_on, masks = torch.rand(7, 4) < 0.8, torch.ones(7, 4, 3, dtype=bool)
     ours, encoded = network(seen, masks, goes_on, state)[1], network.encoder(seen)
-    states = [state := network.gru(x, state * keep[:, None]) for x, keep in zip(encoded, goes_on, strict=True)]
+    states = [
+        state := network.gru(x, state * keep[:, None])
+        for x, keep in zip(encoded, goes_on, strict=True)
+    ]
     theirs = network.head(torch.cat([encoded, torch.stack(states)], -1))[..., 0]
-    gradients = (torch.autograd.grad(x.square().sum(), list(network.parameters())) for x in (ours, theirs))
+    gradients = (
+        torch.autograd.grad(x.square().sum(), list(network.parameters())) for x in (ours, theirs)
+    )
     torch.testing.assert_close(*gradients, rtol=1e-3, atol=1e-8)

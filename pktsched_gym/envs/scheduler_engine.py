@@ -38,7 +38,7 @@ from pktsched_gym.model.capacity import NO_LINK, is_constant
 from pktsched_gym.model.instance import Instance, changed, checked_instance
 from pktsched_gym.model.observation import STAMP, ObservationOptions
 from pktsched_gym.model.settings import Setting
-from pktsched_gym.options import SchedulerEnvOptions
+from pktsched_gym.options import REWARDS, SchedulerEnvOptions
 from pktsched_gym.schedulers.shields import Shield, checked_shield
 from pktsched_gym.support.arrays import Array, widened
 from pktsched_gym.support.checks import at_most, flag, one_of, whole
@@ -50,7 +50,6 @@ from pktsched_gym.workloads.base import MAX_REDRAWS, Workload
 from pktsched_gym.workloads.drawn import new_hidden, origin_of, usual_size
 from pktsched_gym.workloads.futures import with_later_link, with_new_future
 
-REWARDS = ("regret", "relative", "share", "value")
 _CROWD = "the number of packets released within the longest slack"
 
 

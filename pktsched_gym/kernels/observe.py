@@ -30,7 +30,7 @@ STEP_COLUMNS = ("count", "value", "slack")  # of each step in the history and in
 
 # A count x is shown as x / (x + scale), which is finite and sharpest where x is small.
 STEP_SCALE, RATE_SCALE, HISTORY_SCALE = 8.0, 2.0, 32.0
-_MEMORY = 256.0  # the running means weigh about this many of the latest steps or packets
+MEMORY = 256.0  # the running means weigh about this many of the latest steps or packets
 
 # The options of an observation, and where each part begins. `model.observation` fills it in.
 LAYOUT = record_type(
@@ -92,7 +92,7 @@ def note_decision(queue: Queue, past: Record) -> None:
 def note_arrivals(queue: Queue, past: Record) -> None:
     """Update the running statistics with this step's arrivals."""
     arrived, released = queue.state.arrived, queue.state.released
-    past.steps = min(past.steps + 1, _MEMORY)
+    past.steps = min(past.steps + 1, MEMORY)
     weight = 1.0 / past.steps
     past.rate += weight * (arrived - past.rate)
     past.recent_rate += max(weight, 0.25) * (arrived - past.recent_rate)
@@ -100,7 +100,7 @@ def note_arrivals(queue: Queue, past: Record) -> None:
     past.drift += weight * ((past.recent_rate - past.rate) ** 2 - past.drift)
     for i in range(released - arrived, released):
         p = queue.packets[i]
-        past.seen = min(past.seen + 1, _MEMORY)
+        past.seen = min(past.seen + 1, MEMORY)
         weight = 1.0 / past.seen
         slack = squash(p.deadline - p.release, STEP_SCALE)
         past.mean_slack += weight * (slack - past.mean_slack)

@@ -14,9 +14,9 @@ from pktsched_agents.options import TrainOptions
 from pktsched_agents.training import hindsight, ppo, robust
 from pktsched_agents.training.run import Run
 from pktsched_baselines.comparison.suite import SUITES, TRAINS_ON, suite_instances
-from pktsched_gym.envs.scheduler_engine import REWARDS
 from pktsched_gym.model.observation import ObservationOptions
 from pktsched_gym.options import (
+    REWARDS,
     WorkloadOptions,
 )
 from pktsched_gym.schedulers.base import Scheduler

@@ -21,6 +21,7 @@ from pktsched_gym.workloads.base import Workload
 DIVISIONS = ("regret", "value")
 _FREE = (*declared(PlayerOptions), "link_history", "reward", "hindsight", "strict", "render_mode")
 _OF_VECTORS = ("autoreset_mode", "max_episode_steps", "threads")
+_OF_POOLS = ("pool", "seed", "headroom")
 
 
 class EnvMaker:
@@ -53,20 +54,7 @@ class EnvMaker:
         """A Gymnasium vector environment; without `num_envs` a single one; or an SB3 `VecEnv`."""
         num_envs = options.pop("n_envs", None) if num_envs is None else num_envs
         is_vector = flag("sb3", sb3) or num_envs is not None
-        if refused := options.keys() - {*_FREE, *_OF_VECTORS * is_vector}:
-            raise PktSchedError(
-                f"the protocol's environments do not take {min(refused)}; they take "
-                f"{', '.join(_FREE)}, and as vectors {', '.join(_OF_VECTORS)}"
-            )
-        if self.reward == "value" and (
-            options.get("hindsight") or options.get("reward", "value") not in ("value", "none")
-        ):
-            raise PktSchedError("the value division has no hindsight, and pays only the value sent")
-        arguments = {
-            "reward": self.reward,
-            **options,
-            "workload": SUITES[self.suite].spec(self.task, "train"),
-        }
+        arguments = self._arguments(options, _OF_VECTORS * is_vector)
         if sb3:
             arguments["autoreset_mode"] = options.get("autoreset_mode", AutoresetMode.SAME_STEP)
         env: Any = (
@@ -80,6 +68,29 @@ class EnvMaker:
             env.engine.final_keys = {"value": output.FINAL_VALUE}
         self.options.append({key: x for key, x in options.items() if key not in _OF_VECTORS})
         return _for_sb3(env) if sb3 else env
+
+    def functional(self, **options: Any) -> Any:
+        """The JAX form, as from `functional.make`. Its steps call the host, to be counted."""
+        from pktsched_gym.functional import make, referee
+
+        seed = derive_seed(options.get("seed", 0), "run", self.seed, len(self.options))
+        env = make(**self._arguments({**options, "seed": seed}, _OF_POOLS))
+        self.options.append({key: x for key, x in options.items() if key not in _OF_POOLS})
+        withheld = ("optimum", "share", "ratio") * (self.reward == "value")
+        return referee.refereed(env, self.spend, withheld)
+
+    def _arguments(self, options: dict[str, Any], more: tuple[str, ...]) -> dict[str, Any]:
+        if refused := options.keys() - {*_FREE, *more}:
+            raise PktSchedError(
+                f"the protocol's environments do not take {min(refused)}; they take "
+                f"{', '.join(_FREE)}, and as vectors {', '.join(_OF_VECTORS)}"
+            )
+        if self.reward == "value" and (
+            options.get("hindsight") or options.get("reward", "value") not in ("value", "none")
+        ):
+            raise PktSchedError("the value division has no hindsight, and pays only the value sent")
+        workload = SUITES[self.suite].spec(self.task, "train")
+        return {"reward": self.reward, **options, "workload": workload}
 
     def spend(self, steps: int) -> None:
         if steps > self.steps_left:

@@ -132,6 +132,8 @@ class _Run:
                 raise PktSchedError("its agent is told the link, and the protocol's are unknown")
         except PktSchedError as error:
             raise within(f"{self.name} on {self.task}, seed {self.seed}", error) from error
+        if "jax" in sys.modules:
+            sys.modules["jax"].effects_barrier()  # steps may still be on their way to the count
         parts = [compare({self.name: agent}, task, suite=self.suite) for task in self.tested_on]
         versions = {x: sys.modules[x].__version__ for x in _LIBRARIES if x in sys.modules}
         used = {"steps": self.budget - make_env.steps_left, "options": plain(make_env.options)}
