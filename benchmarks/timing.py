@@ -10,17 +10,17 @@ from typing import Any
 Work = Callable[[], Any]
 
 
-def seconds(work: Work) -> float:
-    start = time.perf_counter()
+def seconds(work: Work, clock: Work = time.perf_counter) -> float:
+    start = clock()
     work()
-    return time.perf_counter() - start
+    return clock() - start
 
 
-def interleaved(*works: Work, rounds: int = 7) -> list[float]:
+def interleaved(*works: Work, rounds: int = 7, clock: Work = time.perf_counter) -> list[float]:
     """Each work's median time, over rounds in which they take turns."""
     for work in works:
         work()
-    times = [[seconds(work) for work in works] for _ in range(rounds)]
+    times = [[seconds(work, clock) for work in works] for _ in range(rounds)]
     return [statistics.median(column) for column in zip(*times, strict=True)]
 
 

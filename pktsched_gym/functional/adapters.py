@@ -34,14 +34,13 @@ class AutoReset:
     env: Env
 
     def reset(self, key: Array, index: Any = None) -> tuple[tuple[State, Array], Array, Table]:
-        key, own = jax.random.split(key)
-        state, observation, info = self.env.reset(own, index)
-        return (state, key), observation, info
+        state, observation, info = self.env.reset(key, index)
+        return (state, jax.random.bits(key, (2,), jnp.uint32)), observation, info
 
     def step(self, state: tuple[State, Array], action: Any) -> Step:
-        key, own = jax.random.split(state[1])
-        inner, observation, reward, terminated, info = step(self.env, state[0], action, own)
-        return (inner, key), observation, reward, terminated, info
+        inner, words = state
+        inner, observation, reward, terminated, info = step(self.env, inner, action, words)
+        return (inner, words + terminated), observation, reward, terminated, info
 
 
 class Gymnax:
@@ -82,6 +81,6 @@ class Gymnax:
         if not self.masks:
             action = jnp.where(action < state.pending, action, 0)
         state, observation, reward, done, info = step(
-            params or self.default_params, state, action, key
+            params or self.default_params, state, action, jax.random.key_data(key)
         )
         return observation, state, reward, done, info

@@ -75,7 +75,7 @@ class Env:
             The state, the observation and `info`.
         """
         if isinstance(index, Integral):
-            whole("index", index, 0, len(self.tables.episodes["optimum"]) - 1)
+            whole("index", index, 0, len(self.tables.episodes) - 1)
         return _reset(self, key, index)  # type: ignore[no-any-return]
 
     def step(self, state: State, action: Any) -> Step:
@@ -110,7 +110,7 @@ class Env:
         if not self.rules.needs.link and source.has_link:
             raise PktSchedError("an instance has a link, and the first pool had none")
         parts = [tabulate(instance, self.rules.needs) for instance in source.instances]
-        return replace(self, tables=jax.device_put(joined(parts, self.rules.sizes)), source=source)
+        return replace(self, tables=joined(parts, self.rules.sizes), source=source)
 
     def _source(self) -> Source:
         if self.source is None:
@@ -131,16 +131,21 @@ def _one_whole(name: str, given: Any) -> Array:
     return number.astype(jnp.int32)
 
 
-def _drawn(env: Env, key: Array) -> Array:
-    return jax.random.randint(key, (), 0, len(env.tables.episodes["optimum"]), jnp.int32)
+def _drawn(env: Env, words: Array) -> Array:
+    """A hash of a key's words. JAX's own generator would take a fifth of a step."""
+    mixed = jnp.uint32(0)
+    for word in words:
+        mixed += word + jnp.uint32(0x9E3779B9)
+        for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
+            mixed = (mixed ^ (mixed >> shift)) * jnp.uint32(factor)
+    return jnp.asarray(mixed % len(env.tables.episodes), jnp.int32)
 
 
 @jax.jit
 def _reset(env: Env, key: Array, index: Any) -> tuple[State, Array, Table]:
-    index = _drawn(env, key) if index is None else _one_whole("index", index)
-    clock = begin(env.rules, env.tables, index)
-    is_in_pool = (index >= 0) & (index < len(env.tables.episodes["optimum"]))
-    clock = clock._replace(stamp=jnp.where(is_in_pool, clock.stamp, -1))
+    index = _drawn(env, jax.random.key_data(key)) if index is None else _one_whole("index", index)
+    clock = begin(env.rules, env.tables, index.clip(0, len(env.tables.episodes) - 1))
+    clock = clock._replace(stamp=jnp.where(clock.instance == index, clock.stamp, -1))
     state, observation, info = look(env.rules, env.tables, clock)
     # With the keys of a step's, `info` can be carried through a scan.
     outcome = jax.tree.map(jnp.zeros_like, move(env.rules, env.tables, state, jnp.int32(0))[2])
@@ -150,12 +155,12 @@ def _reset(env: Env, key: Array, index: Any) -> tuple[State, Array, Table]:
 
 
 @jax.jit
-def step(env: Env, state: State, action: Any, key: Array | None = None) -> Step:
-    """With a key, an episode that ends gives way to a new one before the look, which is dear."""
+def step(env: Env, state: State, action: Any, words: Array | None = None) -> Step:
+    """With a key's words, an episode that ends gives way to a new one before the costly look."""
     clock, reward, outcome = move(env.rules, env.tables, state, _one_whole("action", action))
     terminated, is_running = outcome.pop("terminated"), state.pending > 0
-    if key is not None:
-        new = begin(env.rules, env.tables, _drawn(env, key))
+    if words is not None:
+        new = begin(env.rules, env.tables, _drawn(env, words))
         clock = jax.tree.map(lambda x, y: jnp.where(terminated, x, y), new, clock)
     state, observation, info = look(env.rules, env.tables, clock)
     info |= outcome
@@ -205,4 +210,4 @@ def make(
     needs = Needs(link, has_link and not observation.link_known, observation.history > 0)
     parts, count = [tabulate(instance, needs) for instance in sample], len(source.instances)
     rules = Rules(observation, reward, hindsight, needs, sizes_for(parts, count, headroom))
-    return Env(jax.device_put(joined(parts[:count], rules.sizes)), rules, source=source)
+    return Env(joined(parts[:count], rules.sizes), rules, source=source)

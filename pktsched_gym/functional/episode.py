@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from pktsched_gym.functional.lanes import Lanes, choices
+from pktsched_gym.functional.lanes import NONE, Hindsight, Lanes, plan_and_rows, rejected
 from pktsched_gym.functional.observe import Rates, View, note_arrivals, observe
 from pktsched_gym.functional.tables import Needs, Sizes, Table, Tables
+from pktsched_gym.functional.xla import stored
 from pktsched_gym.kernels.link import RECENT
 from pktsched_gym.model.observation import ObservationOptions
-from pktsched_gym.support.limits import MAX_INT32
 
 
 class Rules(NamedTuple):
@@ -33,7 +33,8 @@ class Clock(NamedTuple):
     time: Array  # in slots
     step: Array
     slots_left: Array
-    waiting: Array  # the lanes that stay pending in the next slot, unless they are sent
+    waiting: Array  # in each lane, a packet that is pending and can wait, or NONE
+    goes_on: Array  # whether there is any
     last_top: Array
     rates: Rates
     value: Array
@@ -43,16 +44,18 @@ class Clock(NamedTuple):
 class State(NamedTuple):
     clock: Clock
     pending: Array  # how many
-    rows: Array  # the lane of each
+    rows: Array  # the packet in each
     values: Array  # of each row
     regrets: Array
 
 
 def begin(rules: Rules, tables: Tables, index: Array) -> Clock:
     whole, real = jnp.int32(0), jnp.float32(0)
-    stamp, waiting = tables.episodes["stamp"][index], jnp.zeros(rules.sizes.lanes, bool)
+    stamp, waiting = tables.episodes[index]["stamp"], jnp.full(rules.sizes.width, NONE, jnp.int32)
     rates = Rates(*[real] * len(Rates._fields))
-    return Clock(index, stamp, whole, whole, whole, whole, waiting, real, rates, real, real)
+    return Clock(
+        index, stamp, whole, whole, whole, whole, waiting, jnp.bool_(False), real, rates, real, real
+    )
 
 
 def move(rules: Rules, tables: Tables, state: State, action: Array) -> tuple[Clock, Any, Table]:
@@ -65,13 +68,14 @@ def move(rules: Rules, tables: Tables, state: State, action: Array) -> tuple[Clo
     value = clock.value + gained
     part = value - clock.value  # Knuth's two-sum
     error = clock.value_error + ((clock.value - (value - part)) + (gained - part))
-    waiting = clock.waiting & ~(is_sent & (jnp.arange(len(clock.waiting)) == state.rows[row]))
-    clock = clock._replace(waiting=waiting, value=value, value_error=error)
+    waiting = jnp.where(is_sent & (clock.waiting == state.rows[row]), NONE, clock.waiting)
+    goes_on = (waiting != NONE).any()
+    clock = clock._replace(waiting=waiting, goes_on=goes_on, value=value, value_error=error)
 
-    episode = _row(tables.episodes, clock.instance)
-    has_more = tables.releases["time"][episode["first_releases"] + clock.releases] > 0
+    episode = tables.episodes[clock.instance]
+    has_more = tables.releases[episode["first_releases"] + clock.releases]["time"] > 0
     is_stale = episode["stamp"] != clock.stamp
-    has_ended, total, optimum = ~(waiting.any() | has_more), value + error, episode["optimum"]
+    has_ended, total, optimum = ~(goes_on | has_more), value + error, episode["optimum"]
     final = {"value": total, "optimum": optimum, "share": total / optimum, "ratio": optimum / total}
     final = {name: jnp.where(has_ended, x, 0) for name, x in final.items()}
     loss = 0 - state.regrets[row]
@@ -84,61 +88,86 @@ def move(rules: Rules, tables: Tables, state: State, action: Array) -> tuple[Clo
 
 def look(rules: Rules, tables: Tables, before: Clock) -> tuple[State, Array, Table]:
     """Go on to the next slot with a pending packet. Returns its observation and `info`."""
-    episode, count = _row(tables.episodes, before.instance), rules.sizes.lanes
-    at, goes_on = episode["first_releases"] + before.releases, before.waiting.any()
-    coming = tables.releases["time"][at]
-    time = jnp.where(goes_on | (coming == 0), before.time + 1, coming)
+    always = tables.episodes[0]["stamp"] >= 0
+    before = stored(before, always)
+    episode, window = tables.episodes[before.instance], rules.observation.window
+    at = episode["first_releases"] + before.releases
+    coming = tables.releases[at]["time"]
+    time = jnp.where(before.goes_on | (coming == 0), before.time + 1, coming)
     is_release = time == coming
-    release = _row(tables.releases, at - 1 + is_release)
-    start = episode["first_packets"] + release["start"]
-    packets = {name: lax.dynamic_slice(x, [start], [count]) for name, x in tables.packets.items()}
-    shift = release["start"] - tables.releases["start"][at - 1]
-    waiting = lax.dynamic_slice(jnp.pad(before.waiting, (0, count)), [shift.clip(0)], [count])
-    is_lane = jnp.arange(count) < release["lanes"]
-    pending = waiting | (is_lane & (packets["release"] == time))
-    stands_in = is_lane & (packets["release"] > time)
+    release = tables.releases[at - 1 + is_release]
+    episode, time, release = stored((episode, time, release), always)
+
+    def packets_at(numbers: Array) -> Table:
+        packets: Table = tables.packets[episode["first_packets"] + numbers]
+        return packets
 
     def back(name: str, step: Array, steps: int) -> Array:
         rows = (step - jnp.arange(steps)).clip(0, episode["last_step"])
-        return tables.steps[name][episode["first_steps"] + rows]  # type: ignore[no-any-return]
+        return tables.steps[episode["first_steps"] + rows][name]  # type: ignore[no-any-return]
 
-    step, slots_left, left = time, jnp.int32(1), packets["deadline"] - time
-    by_weight, by_deadline = [packets["weight"]], [packets["turn"]]
+    step, slots_left = time, jnp.int32(1)
     if rules.needs.link:
         is_new = is_release | (before.slots_left <= 1)
         step = before.step + jnp.where(is_new, back("wait", before.step, 1)[0], 0)
         step = jnp.where(is_release, release["step"], step)
         slots_left = jnp.where(is_new, back("capacity", step, 1)[0], before.slots_left - 1)
-    if rules.needs.estimate:
+
+    def left_for(packets: Table) -> Array:
+        if not rules.needs.estimate:
+            return packets["deadline"] - time  # type: ignore[no-any-return]
         recent = back("capacity", step, RECENT).sum(dtype=jnp.int32)
-        left = slots_left - 1 + (packets["deadline_step"] - step) * recent // step.clip(1, RECENT)
-        by_weight, by_deadline = [packets["level"], left, packets["index"]], [left, packets["turn"]]
+        later: Array = (packets["deadline_step"] - step) * recent // step.clip(1, RECENT)
+        return slots_left - 1 + later
 
-    latest = packets["deadline"].clip(max=jnp.where(stands_in, release["reach"], MAX_INT32))
-    hindsight = pending | stands_in, latest - time - 1, packets["weight"], packets["value"]
-    needs_regrets = rules.hindsight or rules.reward in ("regret", "relative")
-    window = rules.observation.window
-    chosen = choices(
-        Lanes(pending, left, by_weight, by_deadline, *hindsight), window, needs_regrets
+    start, width = episode["first_lanes"] + release["start"], rules.sizes.width
+    lanes = stored(
+        lax.dynamic_slice(tables.lanes.words.ravel(), [start.astype(jnp.uint32)], [width]), always
     )
+    packets, is_lane = stored(packets_at(lanes), always), jnp.arange(width) < release["lanes"]
+    pending = (before.waiting != NONE) | (is_lane & (packets["release"] == time))
+    number, left = pending.sum(dtype=jnp.int32), left_for(packets)
+    if rules.needs.estimate:
+        keys = [packets["level"], left, lanes], [left, lanes]
+    else:
+        keys = [lanes], [packets["turn"]]
+    planned, heaviest, shown = plan_and_rows(Lanes(pending, left, *keys), window, always)
+    shown = shown if rules.needs.estimate else packets_at(shown)["in_turn"]
+    shown = shown.at[-1].set(jnp.where((shown == heaviest).any(), shown[-1], heaviest))
+    shown = stored(shown, always)
+    rows, is_shown = stored(packets_at(shown), always), jnp.arange(window) < number
 
-    number, arrived = pending.sum(dtype=jnp.int32), jnp.where(is_release, release["arrived"], 0)
-    top, is_shown = packets["value"][chosen.heaviest], jnp.arange(window) < number
+    def value_of(packet: Array) -> Array:
+        return jnp.where(packet == NONE, 0, jnp.asarray(packets_at(packet)["value"]))
+
+    regrets = jnp.zeros(window + 1, jnp.float32)
+    if rules.hindsight or rules.reward in ("regret", "relative"):
+        stands_in = is_lane & (packets["release"] > time)
+        due = packets["deadline"].clip(max=jnp.where(stands_in, release["reach"], NONE))
+        best, wins = rejected(
+            Hindsight(pending | stands_in, due - time - 1, lanes, rows["deadline"] - time - 1),
+            always,
+        )
+        # A row that is rejected itself wins only its own value.
+        wins = jnp.where(is_shown, wins.clip(shown), NONE)
+        regrets = value_of(best) - value_of(jnp.append(wins, NONE))
+
+    top, arrived = value_of(heaviest), jnp.where(is_release, release["arrived"], 0)
     clock = before._replace(
         releases=before.releases + is_release,
         time=time,
         step=step,
         slots_left=slots_left,
-        waiting=pending & (packets["deadline"] > time),
+        waiting=jnp.where(pending & (packets["deadline"] > time), lanes, NONE),
         last_top=top,
         rates=note_arrivals(before.rates, arrived),
     )
-    rows = _row({**packets, "left": left, "planned": chosen.planned}, chosen.rows)
+    rows |= {"left": left_for(rows), "planned": jnp.arange(window) < planned}
     view = View(
         rows=rows,
         statistics=release | clock.rates._asdict(),
         pending=number,
-        planned=chosen.planned.sum(dtype=jnp.int32),
+        planned=planned,
         arrived=arrived,
         top=top,
         last_top=before.last_top,
@@ -147,14 +176,9 @@ def look(rules: Rules, tables: Tables, before: Clock) -> tuple[State, Array, Tab
         slots_left=slots_left,
         back=lambda name, steps: back(name, step, steps),
     )
-    regrets = jnp.where(jnp.append(is_shown, False), chosen.regrets, chosen.regrets[-1])
     info = {"action_mask": is_shown.at[0].set(True), "hidden": (number - window).clip(0)}
     info |= {"time": step} | ({"slots_left": slots_left} if rules.needs.link else {})
     if rules.hindsight:
         info["regrets"] = regrets[:-1]
-    state = State(clock, number, chosen.rows, rows["value"], regrets)
+    state = State(clock, number, shown, rows["value"], regrets)
     return state, observe(rules.observation, view), info
-
-
-def _row(table: Table, at: Array) -> Table:
-    return {name: column[at] for name, column in table.items()}

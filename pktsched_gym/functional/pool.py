@@ -65,7 +65,9 @@ class Source(NamedTuple):
             if instance is None:
                 raise PktSchedError(f"in {MAX_REDRAWS} draws in a row, the link had no slot")
             packets += len(instance)
-            at_most("the number of packets in the pool", packets, MAX_POOL_ROWS, "take fewer")
+            at_most(
+                "the number of packets in the pool", packets, MAX_POOL_ROWS, "take a smaller pool"
+            )
             yield instance
 
 

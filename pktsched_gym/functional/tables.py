@@ -1,8 +1,8 @@
 """A pool of instances, solved on the host and laid end to end in tables of fixed sizes.
 
-Packets lie in the order in which they begin to stand in for the future (see `kernels.hindsight`).
-So all that matter at a release time are one short stretch of them, which a step reads as *lanes*.
-Every order comes from ranks that are taken here, in float64.
+An episode's packets are numbered from the heaviest, and all other orders are ranks too, taken here
+in float64. Each release time lists its *lanes*: the packets that may be pending, and those that
+stand in for the future (see `kernels.hindsight`). A packet keeps its lane.
 """
 
 import math
@@ -12,20 +12,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pktsched_gym.functional.xla import Packed
 from pktsched_gym.kernels.link import ESTIMATE, KNOWN, RECENT
 from pktsched_gym.kernels.observe import RATE_SCALE, STEP_SCALE
-from pktsched_gym.kernels.records import ENTRIES
-from pktsched_gym.kernels.releases import RELEASE, list_releases
+from pktsched_gym.kernels.records import ENTRIES, SCRATCH
+from pktsched_gym.kernels.releases import RELEASE, deal_lanes, list_releases
 from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.capacity import NO_LINK, capacities_in
 from pktsched_gym.model.instance import Instance
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import at_most
 from pktsched_gym.support.errors import PktSchedError
-from pktsched_gym.support.limits import MAX_INT32, MAX_LANES, MAX_POOL_ROWS, VALUES_IN_FLOAT32
+from pktsched_gym.support.limits import (
+    MAX_INT32,
+    MAX_LANES,
+    MAX_POOL_LANES,
+    MAX_POOL_ROWS,
+    VALUES_IN_FLOAT32,
+)
 
 Table = dict[str, Any]  # columns of equal length, by name
 _OTHERWISE = "play it in Scheduler-v0, which counts in 64 bits"
+_WIDTH = "the number of packets that wait or stand in at once"
 STATISTICS = ("seen", "mean_slack", "slack_spread", "mean_value", "spread", "trend")
 
 
@@ -38,16 +46,20 @@ class Needs(NamedTuple):
 
 
 class Tables(NamedTuple):
-    episodes: Table
-    packets: Table
-    releases: Table  # each episode's last is at time 0, and says that it has no more
-    steps: Table  # from step 0 to one past the last in which anything changes
+    """Each is a `Table` for one instance, and `Packed` for a pool."""
+
+    episodes: Any
+    packets: Any
+    releases: Any  # each episode's last is at time 0, and says that it has no more
+    lanes: Any
+    steps: Any  # from step 0 to one past the last in which anything changes
 
 
 class Sizes(NamedTuple):
-    lanes: int
+    width: int  # the most lanes at one time
     packets: int
     releases: int
+    lanes: int
     steps: int
 
 
@@ -66,41 +78,38 @@ def tabulate(instance: Instance, needs: Needs) -> Tables:
     runs, lists, overflow = batch.scratch
     seen = np.zeros(np.count_nonzero(np.diff(release)) + 2, RELEASE)
     list_releases(links, packets, runs, lists, overflow, seen)
-    seen, entries = np.roll(seen, -1), lists[ENTRIES, : len(packets)]
-    start = np.maximum.accumulate(deadline[entries]).searchsorted(seen["time"])
-    lanes = seen["admitted"] - start
+    seen, none = np.roll(seen, -1), np.zeros(0, np.uint32)
+    dealing = seen[:-1], lists[ENTRIES], deadline, lists[SCRATCH]
+    deal_lanes(*dealing, none)
     remedy = "shorten the longest slacks, or play it in Scheduler-v0"
-    at_most("the number of packets that wait or stand in at once", lanes.max(), MAX_LANES, remedy)
+    at_most(_WIDTH, seen["lanes"].max(), MAX_LANES, remedy)
+    at_most(f"{_WIDTH}, summed over an episode,", seen["lanes"].sum(), MAX_POOL_LANES, remedy)
+    deal_lanes(*dealing, lanes := np.zeros(seen["lanes"].sum(), np.uint32))
 
     columns = {"release": release, "deadline": deadline, "value": value}
-    columns["weight"] = _ranks(deadline, -value)
-    if needs.estimate:
-        columns["level"] = np.unique(-value, return_inverse=True)[1]
-        columns |= {"index": np.arange(len(value)), "turn": _ranks(-value)}
-    else:
-        columns["turn"] = _ranks(-value, deadline)
     if links is not None:
         dates = links.dates[: len(packets)]
         columns |= {"release_step": dates["release"], "deadline_step": dates["deadline"]}
-    releases = {name: seen[name] for name in ("time", "step", "arrived", "reach")}
+    by_weight = np.lexsort([-value] if needs.estimate else [deadline, -value])
+    columns = {name: column[by_weight] for name, column in columns.items()}
+    if needs.estimate:
+        columns["level"] = np.unique(-columns["value"], return_inverse=True)[1]
+    else:
+        columns["in_turn"] = columns["deadline"].argsort(kind="stable")
+        columns["turn"] = columns["in_turn"].argsort()
+    releases = {name: seen[name] for name in ("time", "step", "arrived", "reach", "lanes")}
     releases |= {name: seen["statistics"][name] for name in STATISTICS}
-    episode = {"optimum": runs["queue"]["optimum"], "lanes": lanes.max(keepdims=True)}
+    releases["start"] = seen["lanes"].cumsum() - seen["lanes"]
     link = NO_LINK if instance.capacity is None else instance.capacity
     given = np.concatenate([instance.release, instance.deadline, instance.value, link])
-    episode["stamp"] = np.array([zlib.crc32(given.tobytes()) >> 1])
+    stamp = np.array([zlib.crc32(given.tobytes()) >> 1])
     return Tables(
-        episode,
-        {name: column[entries] for name, column in columns.items()},
-        releases | {"start": start, "lanes": lanes},
+        {"optimum": runs["queue"]["optimum"], "stamp": stamp},
+        columns,
+        releases,
+        {"packet": by_weight.argsort().astype(np.int32)[lanes]},
         _steps(instance, link[: instance.deadline.max()], needs),
     )
-
-
-def _ranks(*keys: Array) -> Array:
-    """By the last key first, and by arrival in the end."""
-    ranks = np.empty(len(keys[0]), np.int32)
-    ranks[np.lexsort(keys)] = np.arange(len(ranks))
-    return ranks
 
 
 def _steps(instance: Instance, link: Array, needs: Needs) -> Table:
@@ -135,28 +144,30 @@ def sizes_for(sample: Sequence[Tables], count: int, headroom: float) -> Sizes:
     lengths = np.array([list(map(_length, each[1:])) for each in sample])
     rows = np.maximum(lengths[:count].sum(axis=0), count * lengths.mean(axis=0))
     rows = headroom * (rows + lengths.max(axis=0))
-    at_most("the rows of a pool's table", rows.max(), MAX_POOL_ROWS, "take a smaller pool")
-    lanes = headroom * max(each.episodes["lanes"][0] for each in sample)
-    return Sizes(*map(math.ceil, (lanes, *rows)))
+    for name, size in zip(Sizes._fields[1:], rows, strict=True):
+        limit = MAX_POOL_LANES if name == "lanes" else MAX_POOL_ROWS
+        at_most(f"the room for {name} in the pool", size, limit, "take a smaller pool")
+    return Sizes(*map(math.ceil, (headroom * _width(sample), *rows)))
+
+
+def _width(parts: Sequence[Tables]) -> int:
+    return max(int(part.releases["lanes"].max()) for part in parts)
 
 
 def joined(parts: Sequence[Tables], sizes: Sizes) -> Tables:
     """End to end, in 32 bits. An episode's row says where its others begin."""
     remedy = "this environment's sizes are fixed, so make it with more headroom"
     episodes = _joined([part.episodes for part in parts], len(parts))
-    what = "the number of packets that wait or stand in at once"
-    at_most(what, episodes.pop("lanes").max(), sizes.lanes, remedy)
-    longest = max(_length(part.packets) for part in parts)
-    at_most(f"an episode's packets × {what}", longest * sizes.lanes, MAX_INT32 // 2, _OTHERWISE)
+    at_most(_WIDTH, _width(parts), sizes.width, remedy)
     tables = []
     for name, rows in zip(Sizes._fields[1:], sizes[1:], strict=True):
         own = [getattr(part, name) for part in parts]
         lengths = np.array(list(map(_length, own)), np.int32)
         at_most(f"the number of {name} in the pool", lengths.sum(), rows, remedy)
         episodes[f"first_{name}"] = lengths.cumsum(dtype=np.int32) - lengths
-        tables.append(_joined(own, rows + sizes.lanes))  # so the last lanes can be read whole
+        tables.append(_joined(own, rows + sizes.width))  # so the last lanes can be read whole
     episodes["last_step"] = lengths - 1
-    return Tables(episodes, *tables)
+    return Tables(*map(Packed.of, (episodes, *tables)))
 
 
 def _joined(parts: Sequence[Table], rows: int) -> Table:

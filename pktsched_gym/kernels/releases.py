@@ -8,7 +8,7 @@ from pktsched_gym.kernels.queue import advance, queue_of, step_now
 from pktsched_gym.kernels.records import Array, record_type
 
 RELEASE = record_type(
-    time="i8", step="i8", arrived="i8", admitted="i8", reach="i8", statistics=STATISTICS
+    time="i8", step="i8", arrived="i8", admitted="i8", reach="i8", lanes="i8", statistics=STATISTICS
 )
 
 
@@ -29,3 +29,24 @@ def list_releases(
         own.arrived, own.admitted, own.reach = state.arrived, state.admitted, state.reach
         for i in range(state.released - state.arrived, state.released):
             packets[i].sent = state.time  # so that the run skips to the next release
+
+
+@kernel
+def deal_lanes(releases: Array, entries: Array, deadline: Array, lanes: Array, out: Array) -> None:
+    """A packet holds the first free lane from when it is listed until its deadline.
+
+    Counts each release's lanes, up to the last that is held. If `out` has room, lists them there.
+    """
+    used = admitted = written = 0
+    for k in range(len(releases)):
+        own, free = releases[k], 0
+        for i in entries[admitted : own.admitted]:
+            while free < used and deadline[lanes[free]] >= own.time:
+                free += 1
+            lanes[free], used = i, max(used, free + 1)
+        while deadline[lanes[used - 1]] < own.time:
+            used -= 1
+        admitted, own.lanes = own.admitted, used
+        for lane in range(min(used, len(out))):
+            out[written + lane] = lanes[lane]
+        written += used
