@@ -61,10 +61,11 @@ def runner(env, count):
 for workload in sys.argv[1:] or ("uniform", "table-5", "chat-3g"):
     env = functional.AutoReset(functional.make(workload))
     if jax.default_backend() == "cpu":
-        peers = runner(env, 1024), Rollout(SCHEDULER, 1024, STEPS, workload=workload)
-        own, numba = interleaved(*peers, clock=time.process_time)
-        detail = f"{1024 * STEPS / own / 1e6:.2f} million steps in a CPU second"
-        show(f"1,024 on {workload}, beside numba", f"{numba / own:.2f} ×", "0.25 ×", detail)
+        peer = Rollout(SCHEDULER, 1024, STEPS, workload=workload)
+        times = interleaved(runner(env, 1024), peer, rounds=3, clock=time.process_time)
+        own, numba = 1024 * STEPS / times[0], peer.steps / times[1]
+        detail = f"{own:,.0f} steps in a CPU second"
+        show(f"1,024 on {workload}, beside numba", f"{own / numba:.2f} ×", "0.25 ×", detail)
         continue
     for count in (1024, 8192, 65536):
         times = interleaved(runner(env, count), runner(CartPole(), count), rounds=3)

@@ -117,8 +117,8 @@ def look(rules: Rules, tables: Tables, before: Clock) -> tuple[State, Array, Tab
         if not rules.needs.estimate:
             return packets["deadline"] - time  # type: ignore[no-any-return]
         recent = back("capacity", step, RECENT).sum(dtype=jnp.int32)
-        later: Array = (packets["deadline_step"] - step) * recent // step.clip(1, RECENT)
-        return slots_left - 1 + later
+        later = (packets["deadline_step"] - step) * recent // step.clip(1, RECENT)
+        return jnp.asarray(slots_left - 1 + later)
 
     start, width = episode["first_lanes"] + release["start"], rules.sizes.width
     lanes = stored(
@@ -138,7 +138,7 @@ def look(rules: Rules, tables: Tables, before: Clock) -> tuple[State, Array, Tab
     rows, is_shown = stored(packets_at(shown), always), jnp.arange(window) < number
 
     def value_of(packet: Array) -> Array:
-        return jnp.where(packet == NONE, 0, jnp.asarray(packets_at(packet)["value"]))
+        return jnp.where(packet == NONE, 0, packets_at(packet)["value"])
 
     regrets = jnp.zeros(window + 1, jnp.float32)
     if rules.hindsight or rules.reward in ("regret", "relative"):
