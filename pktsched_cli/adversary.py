@@ -1,12 +1,15 @@
 """`pktsched adversary` and `pktsched verify`."""
 
+import os
+import sys
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 from typing_extensions import Unpack
 
 from pktsched_cli import options as shared
-from pktsched_cli.options import Format
+from pktsched_cli.comparing import Wide, check_outputs, write_results
+from pktsched_cli.options import Format, given
 from pktsched_cli.output import emit, progress, remark
 from pktsched_gym.options import (
     AttackOptions,
@@ -15,13 +18,69 @@ from pktsched_gym.options import (
 
 
 def adversary(
-    out: Annotated[str, Option(help="The instance file. It always holds the best so far.")],
-    target: shared.Target = "mg",
+    out: Annotated[
+        str,
+        Option(help="The instance file, which always holds the best so far; or a suite's folder."),
+    ],
+    target: Annotated[
+        str | None, Option(help="A scheduler's spec, such as mine.py:choose (default: mg).")
+    ] = None,
+    suite: Annotated[
+        bool, Option("--suite", help="Score the method on the adversaries' suite, with 3 seeds.")
+    ] = False,
+    task: Annotated[
+        list[str] | None, Option(help="Only this task of the suite. Repeatable.")
+    ] = None,
+    wide: Wide = False,
     plot: shared.Plot = None,
-    form: shared.FormatOption = Format.table,
+    form: Annotated[
+        str, Option("--format", help="table or json; for the suite also csv, markdown or latex.")
+    ] = "table",
     **options: Unpack[AttackOptions],
 ) -> None:
     """Find a small, certified instance on which a scheduler does badly. Ctrl-C keeps the best."""
+    from pktsched_gym.support.checks import one_of
+    from pktsched_gym.support.errors import PktSchedError
+    from pktsched_gym.support.options import named
+
+    if not suite:
+        if task or wide:
+            raise PktSchedError(f"{named('task' if task else 'wide')} applies only with --suite")
+        return _attack(
+            target or "mg", out, plot, Format(one_of("format", form, Format.__members__)), options
+        )
+    if fixed := {*options, *given(target=target)} - {
+        "method",
+        "seed",
+        "seeds",
+        "workers",
+        "cluster",
+    }:
+        raise PktSchedError(f"the suite's tasks are fixed, and take no {named(min(fixed))}")
+    return _suite(task, out, plot, form, wide, dict(options))
+
+
+def _suite(
+    tasks: list[str] | None, out: str, plot: str | None, form: str, wide: bool, own: dict[str, Any]
+) -> None:
+    """The folder's results.json has the method's own runs. The table also has the shipped rows."""
+    from pktsched_agents import attack_suite
+    from pktsched_baselines import reference_results
+    from pktsched_baselines.comparison.attack_tasks import SEEDS
+    from pktsched_baselines.comparison.protocol import seeds_of
+
+    check_outputs(form, None, plot, None, 0)
+    first, method = own.pop("seed", 0), own.pop("method", "search")
+    seeds = [first + k for k in seeds_of(own.pop("seeds", SEEDS))]
+    with progress(method) as update:
+        mine = attack_suite(method, tasks, seeds, out, on_progress=update, **own)
+    mine.save(os.path.join(out, "results.json"))
+    shipped = reference_results("adversaries")
+    results = mine.merge(shipped.select(mine.tasks, [x for x in shipped if x not in mine.names]))
+    write_results(results, sys.stdout, form, wide, None, plot, None)
+
+
+def _attack(target: str, out: str, plot: str | None, form: Format, options: AttackOptions) -> None:
     from pktsched_agents import attack
     from pktsched_gym.drawing.figure import check_picture
     from pktsched_gym.support.errors import UnsavedError
@@ -66,7 +125,9 @@ def verify(
         str, Option(help="Refuse an instance outside it, naming a pair.")
     ] = "general",
     reading: shared.Reading = "default",
-    samples: Annotated[int | None, Option(help="Runs of a randomised target.")] = None,
+    samples: Annotated[
+        int | None, Option(help="Sample so many runs of a randomised target.")
+    ] = None,
     seed: shared.Seed = 0,
     form: shared.FormatOption = Format.table,
     **file_options: Unpack[InstanceFileOptions],
@@ -103,7 +164,8 @@ def _run_text(result: Any) -> str:
 
 def _certificate_text(certificate: Any) -> str:
     data = certificate.to_dict()
-    exact = f" = {data['exact_ratio']}, {'' if data['exceeds_phi'] else 'not '}above φ"
+    fraction = f" = {data['exact_ratio']}" * (0 < len(data["exact_ratio"] or "") <= 1000)
+    exact = f"{fraction}, {'' if data['exceeds_phi'] else 'not '}above φ"
     lines = [
         f"Target    {certificate.target}",
         f"ALG       {data['value']:.15g}",

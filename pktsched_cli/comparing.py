@@ -62,7 +62,7 @@ def compare(
     from pktsched_gym.support.guards import writing
 
     axes = _axes(sweep or [])
-    _check_outputs(form, out, plot, kind, len(axes))
+    check_outputs(form, out, plot, kind, len(axes))
     chosen = given(
         schedulers=_entries(scheduler) if scheduler else None,
         setting=SETTINGS if setting == ["all"] else setting,
@@ -81,14 +81,14 @@ def compare(
             workers=workers,
             cluster=cluster,
             on_progress=update,
-            on_finish=lambda results: _write(results, stdout, form, wide, out, plot, kind),
+            on_finish=lambda results: write_results(results, stdout, form, wide, out, plot, kind),
             **chosen,
             **options,
         )
 
 
 def report(
-    file: Annotated[str, Argument(help="Results that compare saved as JSON.")],
+    file: Annotated[str, Argument(help="Results that compare or adversary --suite saved as JSON.")],
     merge: Annotated[
         list[str] | None, Option(help="Other results, on the same instances. Repeatable.")
     ] = None,
@@ -106,8 +106,9 @@ def report(
     with writing({"out": out, "plot": plot}):
         results = load_results(file)
         results = results.merge(*map(load_results, merge)) if merge else results
-    _check_outputs(form, out, plot, kind, len(results.cases[0].point))
-    _write(
+    cases = getattr(results, "cases", ())  # the adversaries' suite has none
+    check_outputs(form, out, plot, kind, len(cases[0].point) if cases else 0)
+    write_results(
         results.against(baseline) if baseline else results, sys.stdout, form, wide, out, plot, kind
     )
 
@@ -137,11 +138,11 @@ def _axes(sweeps: list[str]) -> dict[str, list[str]]:
     return axes
 
 
-def _check_outputs(
+def check_outputs(
     form: str, out: list[str] | None, plot: str | None, kind: str | None, swept: int
 ) -> None:
     from pktsched_baselines.comparison.plots import checked_kind
-    from pktsched_baselines.comparison.results import FORMATS, format_of
+    from pktsched_baselines.comparison.report import FORMATS, format_of
     from pktsched_gym.drawing.figure import check_picture
     from pktsched_gym.support.checks import one_of
     from pktsched_gym.support.files import check_writable
@@ -158,7 +159,7 @@ def _check_outputs(
         ignored("kind", "there is no --plot")
 
 
-def _write(
+def write_results(
     results: Any,
     stdout: TextIO,
     form: str,
@@ -168,7 +169,7 @@ def _write(
     kind: str | None,
 ) -> None:
     """The terminal comes first, and one output that fails does not stop the others."""
-    from pktsched_baselines.comparison.results import format_of
+    from pktsched_baselines.comparison.report import format_of
 
     forms = [form, *map(format_of, out or ())]
     has_table = not set(forms) <= {"json", "csv"}

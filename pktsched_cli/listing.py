@@ -22,6 +22,10 @@ def list_names(form: shared.FormatOption = Format.table) -> None:
             for name, build in WORKLOADS.items()
         ],
         "settings": [{"name": name, "summary": Setting(name).describe()} for name in SETTINGS],
+        "spans": [
+            {"name": "S-bounded", "summary": "every span, d − r + 1, is at most the number S"},
+            {"name": "S-uniform", "summary": "exactly S; join either as 2-uniform+agreeable-value"},
+        ],
     }
     lines = []
     for title, rows in data.items():

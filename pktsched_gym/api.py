@@ -13,6 +13,7 @@ from pktsched_gym.model.observation import decode_observation
 from pktsched_gym.model.settings import SETTINGS, Setting, settings_of
 from pktsched_gym.schedulers.base import Scheduler
 from pktsched_gym.schedulers.buffer import Buffer
+from pktsched_gym.schedulers.chances import from_chances
 from pktsched_gym.schedulers.entry_points import scheduler_names
 from pktsched_gym.schedulers.registry import (
     SchedulerInfo,
@@ -27,6 +28,7 @@ from pktsched_gym.workloads.base import Workload
 from pktsched_gym.workloads.hard import (
     edf_alpha_tight,
     greedy_tight,
+    ladder,
     nested_windows,
     phi_adversary,
     staircase,
@@ -59,9 +61,11 @@ __all__ = [
     "draw_schedule",
     "drive",
     "edf_alpha_tight",
+    "from_chances",
     "from_model",
     "from_policy",
     "greedy_tight",
+    "ladder",
     "load_instance",
     "load_link",
     "load_trace",

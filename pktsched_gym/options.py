@@ -68,7 +68,7 @@ class ReadingOption(TypedDict, total=False):
 
 
 class SettingOptions(ReadingOption, total=False):
-    setting: Annotated[str, Option("general", "The instances lie in it; see `pktsched list`.")]
+    setting: Annotated[str, Option("general", "Such as 3-bounded; see `pktsched list`.")]
 
 
 class EpisodeOptions(ReadingOption, total=False):
@@ -147,7 +147,8 @@ class SchedulerEnvOptions(EnvOptions, AgentOptions, WorkloadOptions, total=False
 class GridOptions(TypedDict, total=False):
     max_packets: Annotated[int, Option(9, "The episode ends when they are spent.", None)]
     max_slack: Annotated[
-        int | None, Option(None, "By default half the packets. A far deadline is allowed too.")
+        int | None,
+        Option(None, "By default half the packets, and a far deadline; or the setting's span."),
     ]
     value_step: Annotated[float, Option(VALUE_STEP, "The values are its powers, from 1 up.")]
     value_levels: Annotated[int, Option(VALUE_LEVELS, "The number of values.")]
@@ -159,6 +160,7 @@ class ConstantLinkOption(TypedDict, total=False):
 
 class AdversaryEnvOptions(EnvOptions, ConstantLinkOption, GridOptions, SettingOptions, total=False):
     samples: Annotated[int, Option(SAMPLES, "Runs of a randomised target.")]
+    exact: Annotated[bool, Option(False, "Take its expectation instead, from its stated chances.")]
 
 
 class DuelOptions(PlayerOptions, GridOptions, SettingOptions, total=False):

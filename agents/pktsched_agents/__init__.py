@@ -11,13 +11,22 @@ from pktsched_gym.support.errors import require
 
 if TYPE_CHECKING:
     from pktsched_agents.adversary.methods import attack
+    from pktsched_agents.adversary.suite import attack_suite
     from pktsched_agents.sb3.callback import CurveCallback
     from pktsched_agents.sb3.policy import SetPolicy
     from pktsched_agents.sb3.vec_env import make_sb3_vec_env
     from pktsched_agents.training.train import train
     from pktsched_baselines.attack.state import AdversaryResult
 
-__all__ = ["AdversaryResult", "CurveCallback", "SetPolicy", "attack", "make_sb3_vec_env", "train"]
+__all__ = [
+    "AdversaryResult",
+    "CurveCallback",
+    "SetPolicy",
+    "attack",
+    "attack_suite",
+    "make_sb3_vec_env",
+    "train",
+]
 
 _NEED_TORCH = {
     "SetPolicy": "sb3.policy",
@@ -30,6 +39,8 @@ _NEED_TORCH = {
 def __getattr__(name: str) -> Any:
     if name in ("attack", "AdversaryResult"):
         return getattr(importlib.import_module(f"{__name__}.adversary.methods"), name)
+    if name == "attack_suite":
+        return importlib.import_module(f"{__name__}.adversary.suite").attack_suite
     if name not in _NEED_TORCH:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     require("sb3_contrib", "agents")

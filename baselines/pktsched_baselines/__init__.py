@@ -3,6 +3,7 @@
 from pktsched_baselines.attack.own import Attempt, polish
 from pktsched_baselines.attack.state import AdversaryResult
 from pktsched_baselines.certificates.certificate import Certificate, verify
+from pktsched_baselines.comparison.attacks import AttackResults
 from pktsched_baselines.comparison.budgeted import EnvMaker
 from pktsched_baselines.comparison.curves import Curve, Validation, load_curve, plot_curves
 from pktsched_baselines.comparison.protocol import run_protocol
@@ -14,6 +15,7 @@ from pktsched_gym.support import moved
 
 __all__ = [
     "AdversaryResult",
+    "AttackResults",
     "Attempt",
     "Certificate",
     "Curve",

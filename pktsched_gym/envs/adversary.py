@@ -17,6 +17,7 @@ from pktsched_gym.options import (
 )
 from pktsched_gym.schedulers.base import Scheduler
 from pktsched_gym.support.arrays import Array
+from pktsched_gym.support.checks import flag
 from pktsched_gym.support.options import (
     part_of,
     takes_options,
@@ -90,6 +91,7 @@ class AdversaryVectorEnv(_OnGrid, NativeVectorEnv):
 
 
 def _new_engine(count: int, target: Any, given: AdversaryEnvOptions) -> AdversaryEngine:
-    grid, setting = Grid(**part_of(GridOptions, given)), chosen_setting(given)
-    link = constant_link(given["link"])
-    return AdversaryEngine(count, target, setting, grid, given["samples"], given["strict"], link)
+    setting, link = chosen_setting(given), constant_link(given["link"])
+    grid = Grid.within(setting, **part_of(GridOptions, given))
+    scoring = given["samples"], flag("exact", given["exact"])
+    return AdversaryEngine(count, target, setting, grid, *scoring, given["strict"], link)

@@ -29,7 +29,7 @@ from pktsched_gym.options import SAMPLES
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import whole
 from pktsched_gym.support.errors import PktSchedError, warn
-from pktsched_gym.support.limits import MAX_GRID_VALUE, MAX_SAMPLES, MAX_TIME
+from pktsched_gym.support.limits import MAX_EXPECTED_PACKETS, MAX_GRID_VALUE, MAX_SAMPLES, MAX_TIME
 from pktsched_gym.support.options import ignored
 
 _RUN_OVERHEAD = 16  # a run's own memory, in packets
@@ -50,6 +50,7 @@ class AdversaryEngine(Engine):
         setting: Setting,
         grid: Grid,
         samples: int,
+        exact: bool,
         strict: bool,
         link: Array | None,
     ) -> None:
@@ -58,9 +59,12 @@ class AdversaryEngine(Engine):
         self.grid, self.setting, self.link = grid, setting, link
         self.signature["link"] = slots = 0 if link is None else int(link[0])
         self.most_samples = whole("samples", samples, 1, MAX_SAMPLES)
-        pool = Pool(target, self.most_samples)
+        self.is_exact = self.signature["exact"] = exact
+        pool = self._pool(target)
         if samples != SAMPLES and not pool.records["is_randomized"].any():
             ignored("samples", f"{' or '.join(pool.names)} is not randomised")
+        elif samples != SAMPLES and exact and grid.max_packets <= MAX_EXPECTED_PACKETS:
+            ignored("samples", "exact=True takes the expectation")
         self.signature |= {**grid.options(), "setting": setting, "samples": self.most_samples}
         self.games, total = np.zeros(self.count, GAME), self.count * grid.max_packets
         self.games["first"] = np.arange(self.count) * grid.max_packets
@@ -89,7 +93,7 @@ class AdversaryEngine(Engine):
 
     def use(self, target: Any) -> None:
         """Play against a target. It takes over running games as if it had played them all along."""
-        self._install(Pool(target, self.most_samples))
+        self._install(self._pool(target))
         draw_targets(self.state)
         self.games["is_new"] = self.games["count"] == 0
         self.finish_again(from_the_start=True)
@@ -105,9 +109,12 @@ class AdversaryEngine(Engine):
 
     def swap(self, target: Any) -> None:
         """`use`, for games that are all about to be reset."""
-        self._install(Pool(target, self.most_samples))
+        self._install(self._pool(target))
         self.games["count"] = self.games["target"] = 0
         self.episodes["status"] = output.ENDED
+
+    def _pool(self, target: Any) -> Pool:
+        return Pool(target, self.most_samples, self.is_exact)
 
     def _install(self, pool: Pool) -> None:
         runs, packets = int(pool.records["samples"].sum()), self.grid.max_packets

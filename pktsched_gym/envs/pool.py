@@ -21,13 +21,20 @@ from pktsched_gym.support.limits import MAX_POOL
 class Pool:
     """One scheduler or a list of them, with their runs in each game."""
 
-    def __init__(self, given: Any, samples: int) -> None:
+    def __init__(self, given: Any, samples: int, is_exact: bool = False) -> None:
+        self.is_exact = is_exact
         self.is_list = isinstance(given, list | tuple)
         if self.is_list and not given:
             raise PktSchedError("a pool needs at least one target, and the list is empty")
         at_most("the number of targets", len(given) if self.is_list else 1, MAX_POOL)
         self.targets = [make_scheduler(each) for each in (given if self.is_list else [given])]
         self.names = [target.name for target in self.targets]
+        for target in self.targets if is_exact else ():
+            if target.randomized and not target.states_chances:
+                raise PktSchedError(
+                    f"exact=True needs each choice's chance, which {target.name} does not state: "
+                    "build it with from_chances, and without a shield"
+                )
         self.records = np.zeros(len(self.targets), TARGET)
         self.records["is_randomized"] = [target.randomized for target in self.targets]
         self.records["samples"] = np.where(self.records["is_randomized"], samples, 1)
@@ -40,8 +47,8 @@ class Pool:
     def prepare(self, games: int, capacity: int, has_link: bool) -> None:
         pairs = zip(self.targets, self.records["samples"].tolist(), strict=True)
         self.runs = [
-            Replays(target.mean_values, samples)
-            if has_link
+            Replays(target.expected_values if self.is_exact else target.mean_values, samples)
+            if has_link or (self.is_exact and target.randomized)
             else target.growing(games, capacity, samples)
             for target, samples in pairs
         ]

@@ -199,10 +199,12 @@ def _write_legal(state: Games, k: int, own: Array) -> None:
     for action in range(len(legal)):  # faster than assigning to a slice
         legal[action] = can_release
     legal[-2] = legal[-1] = 1
-    if can_release and state.setting[0].direction:
+    setting = state.setting[0]
+    if can_release and (setting.direction or setting.has_span):
         for slack in range(limits.max_slack + 2):
             deadline = deadline_of(limits, game.far, game.time, slack)
-            low, high = allowed_values(state.setting[0], own, game.time, deadline)
+            low, high = allowed_values(setting, own, game.time, deadline)
+            high = 0.0 if setting.has_span and slack > limits.max_slack else high
             for level in range(levels):
                 legal[slack * levels + level] = low <= state.values[level] <= high
 

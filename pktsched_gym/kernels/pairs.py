@@ -6,7 +6,15 @@ from pktsched_gym.kernels.jit import helper
 from pktsched_gym.kernels.records import Array, Record, record_type
 
 KEYS = ("release", "deadline", "slack")
-CONSTRAINT = record_type(key="i8", direction="i8", is_about_value="?", is_literal="?")
+CONSTRAINT = record_type(
+    key="i8",
+    direction="i8",
+    min_slack="i8",
+    max_slack="i8",
+    is_about_value="?",
+    is_literal="?",
+    has_span="?",
+)
 
 
 @helper
@@ -22,6 +30,8 @@ def allowed_values(
 ) -> tuple[float, float]:
     """The lowest and highest value with which a new packet keeps the others in the setting."""
     low, high = 0.0, math.inf
+    if not constraint.min_slack <= deadline - release <= constraint.max_slack:
+        return high, low
     for p in others[: len(others) if constraint.direction else 0]:
         rise = constraint.direction * (
             _key(constraint, release, deadline) - _key(constraint, p.release, p.deadline)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pktsched_gym.kernels.game import ROW_COLUMNS, TOTAL_COLUMNS
 from pktsched_gym.model.observation import named_columns
+from pktsched_gym.model.settings import Setting
 from pktsched_gym.options import VALUE_LEVELS, VALUE_STEP
 from pktsched_gym.support.arrays import Array
 from pktsched_gym.support.checks import one_of, real, whole
@@ -52,6 +53,19 @@ class Grid:
             )
         self.values = np.cumprod([1.0] + [self.value_step] * (self.value_levels - 1))
         self.features = self.max_packets * len(ROW_COLUMNS) + len(TOTAL_COLUMNS)
+
+    @classmethod
+    def within(cls, setting: Setting, **options: Any) -> "Grid":
+        """A span has no far deadline, so by default the slacks reach as far as can matter."""
+        least, most = setting.slacks
+        if setting.has_span and options.get("max_slack") is None:
+            options["max_slack"] = max(min(most, 2 * cls(**options).max_packets), least)
+        if (grid := cls(**options)).max_slack < least:
+            raise PktSchedError(
+                f"the setting {setting.name} needs a slack of {least}, past "
+                f"{named('max_slack', grid.max_slack)}"
+            )
+        return grid
 
     def options(self) -> dict[str, Any]:
         names = "max_packets", "max_slack", "value_step", "value_levels"

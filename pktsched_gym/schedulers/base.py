@@ -103,6 +103,16 @@ class Scheduler:
         """The name and the numbers of the rule by which `verify` decides exactly, if it has one."""
         return None
 
+    @property
+    def chances(self) -> str | Callable[[Buffer], Any] | None:
+        """The name of a rule that `verify` knows, or a function that gives each packet's chance."""
+        return None
+
+    @property
+    def states_chances(self) -> bool:
+        """A shield has a memory, so that the buffer alone no longer gives them."""
+        return self.chances is not None and not self.shield
+
     def changed(self: Same, **attributes: Any) -> Same:
         """A copy with other attributes."""
         other = copy.copy(self)
@@ -134,6 +144,19 @@ class Scheduler:
             return self.play(batch, seeds)
         values = self.play(batch.repeated(samples), sample_seeds(seeds, samples))
         return np.asarray(values.reshape(len(batch), samples).mean(axis=1))
+
+    def expected_values(self, batch: InstanceBatch, seeds: Array, samples: int) -> Array:
+        """Each instance's expected ALG: from its chances if it can be, or else as `mean_values`."""
+        if not self.states_chances or not all(map(is_constant, batch.links or ())):
+            return self.mean_values(batch, seeds, samples)
+        values = self._expectations(batch, seeds)
+        for k in np.flatnonzero(np.isnan(values)).tolist():
+            values[k] = self.mean_values(batch.only(k), seeds[k : k + 1], samples)[0]
+        return values
+
+    def _expectations(self, batch: InstanceBatch, seeds: Array) -> Array:
+        """NaN for an instance that is too large."""
+        raise NotImplementedError
 
     def start(self, batch: InstanceBatch, k: int, seed: int) -> Stepper:
         """A run of the batch's k-th instance, to take step by step."""

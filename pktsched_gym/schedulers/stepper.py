@@ -133,12 +133,13 @@ class FunctionStepper(Stepper):
         self.function = self.call(fresh_copy, self.original, seed)
         self.is_listening = hasattr(self.function, "sent")
 
-    def choose(self) -> int:
+    def look(self) -> Buffer:
+        """Once in a step."""
         link = self.links and self.links.clocks["outlook"][0]
-        buffer = self.shelf.take(
-            self.time, self.pending, self.planned, self.ids, self.forecast, link
-        )
-        choice = self.call(self.function, buffer)
+        return self.shelf.take(self.time, self.pending, self.planned, self.ids, self.forecast, link)
+
+    def choose(self) -> int:
+        choice = self.call(self.function, buffer := self.look())
         if choice is None:
             return NOTHING
         try:

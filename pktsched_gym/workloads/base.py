@@ -137,7 +137,7 @@ class FunctionWorkload(Workload):
         raise PktSchedError(f"workload {self.name!r} {problem}")
 
     def within(self, setting: Setting) -> Workload:
-        if self.setting.direction:
+        if not self.setting.is_general:
             return super().within(setting)
         other = copy.copy(self)
         other.setting = setting

@@ -1,5 +1,7 @@
 """Instances that are known to be hard. docs/paper.md explains them."""
 
+import math
+
 import numpy as np
 
 from pktsched_gym.model.instance import Instance, from_rows
@@ -162,6 +164,31 @@ def edf_alpha_tight(alpha: float = PHI, depth: int = 64, epsilon: float = 1e-6) 
     patient = [(1, 2 * depth, 1.0)] * depth
     urgent = [(step, step, 1 - epsilon) for step in range(1, depth + 1)]
     return from_rows([heavy, *patient, *urgent])
+
+
+def ladder(steps: int = 100, rungs: int = 10) -> Instance:
+    """About 2.25·steps packets on which the ratios of RMix and ReMix near e/(e − 1).
+
+    With T steps and m rungs, step 1 releases T packets (1, T, 1), and for each k from 1 to m
+    ⌊1.25·T/m⌋ packets (1, T − k, e^(−k/m)). The optimum sends only the top rung. Both rules spread
+    their choices over all the rungs, and so earn about 1 − 1/e in a step.
+
+    Args:
+        steps: T.
+        rungs: m, below the top one. About √T is best.
+
+    Returns:
+        The instance.
+
+    Example:
+        >>> len(ladder(steps=100, rungs=10))
+        220
+    """
+    steps = whole("steps", steps, 2, MAX_PACKETS // 3)
+    rungs = whole("rungs", rungs, 1, steps - 1)
+    copies = 5 * steps // (4 * rungs)
+    lower = [(1, steps - k, math.exp(-k / rungs), copies) for k in range(1, rungs + 1)]
+    return _from_groups([(1, steps, 1.0, steps), *lower])
 
 
 def phi_adversary(target: str = "mg", length: int = 30, epsilon: float = 1e-3) -> Instance:

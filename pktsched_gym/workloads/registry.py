@@ -57,6 +57,7 @@ WORKLOADS: dict[str, Callable[..., Any]] = {
     "terraces": hard.terraces,
     "greedy-tight": hard.greedy_tight,
     "edf-alpha-tight": hard.edf_alpha_tight,
+    "ladder": hard.ladder,
     "phi-adversary": hard.phi_adversary,
 }
 
@@ -103,7 +104,7 @@ def make_workload(workload: Any = None, **options: Unpack[WorkloadOptions]) -> W
         made = _from_any(FixedInstances("instances", listed), horizon)
     else:
         made = _from_any("uniform" if workload is None else workload, horizon)
-    if restriction.direction:
+    if not restriction.is_general:
         made = made.within(restriction).renamed(made.name, **part_of(SettingOptions, options))
     error = options["forecast_error"]
     return with_link(made if error is None else Forecasted(made, error), options)

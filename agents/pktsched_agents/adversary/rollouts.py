@@ -30,7 +30,8 @@ class Episodes(NamedTuple):
 
 def batch_size(state: AttackState) -> int:
     """Slow targets get small batches, so that a run still ends on time."""
-    usual = (2048 if state.target.is_fast else 256) // state.samples
+    target = state.target
+    usual = (2048 if target.is_fast else 256) // (4 if target.states_chances else state.samples)
     return max(min(usual, _MOST_MASK_ENTRIES // state.grid.actions), 8)
 
 

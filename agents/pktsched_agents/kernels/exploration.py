@@ -85,11 +85,23 @@ def _draw_move(
     if kind == NEAR:
         _add_up(votes, view.slack_votes[k], scores)
         slack = _pick(scores[:slacks], sharpness, plan)
+    if not _is_open(legal, slack, levels) and not _is_open(legal, slacks, levels):
+        slack = slacks  # as in a span: the longest slack that is left stands in
+        while slack > 0 and not _is_open(legal, slack, levels):
+            slack -= 1
     _add_up(votes[kind * LEVEL_OUTPUTS :], view.level_votes[k], scores)
     for level in range(levels):
         scores[level] = scores[level] if legal[slack * levels + level] else _MASKED
     action = slack * levels + _pick(scores[:levels], sharpness, plan)
     return action if legal[action] else advance
+
+
+@helper
+def _is_open(legal: Array, slack: int, levels: int) -> bool:
+    level = 0
+    while level < levels and not legal[slack * levels + level]:
+        level += 1
+    return level < levels
 
 
 @helper

@@ -51,7 +51,8 @@ def train_robustly(run: Run, env_options: dict[str, Any]) -> None:
         weights = load_agent(settings["start"], "scheduler").weights
         check_layers(weights, layer_sizes(settings["width"], run.options))
         load_arrays(network, weights)
-    learner, grid = Learner(run, network, env_options), Grid(settings["packets"])
+    learner = Learner(run, network, env_options)
+    grid = Grid.within(setting, max_packets=settings["packets"])
     search = Search(
         AttackState(scheduler_of(run.agent()), setting, grid, seed=run.seed, link=link),
         count=_CHAINS,

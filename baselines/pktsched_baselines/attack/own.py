@@ -75,7 +75,7 @@ class Attempt:
     are polished. Once the budget is spent, the next such call ends the method. Instances that it
     returns or yields are offered too.
 
-    Its attributes are the `target`, the `grid`, the instances in `starts`, and a seeded `rng`.
+    Its attributes are the `target`, `setting` and `grid`, the `starts`, and a seeded `rng`.
 
     Args:
         state: `attack` makes it.
@@ -91,6 +91,7 @@ class Attempt:
 
     def __init__(self, state: AttackState) -> None:
         self.target, self.grid, self.starts = state.target, state.grid, list(state.starts)
+        self.setting = state.setting
         self.rng = np.random.default_rng(derive_seed(state.seed, "own method"))
         self._state, self._records = state, np.zeros(state.grid.max_packets + 1)
 

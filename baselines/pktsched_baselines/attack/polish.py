@@ -28,9 +28,10 @@ class Polisher:
         self.coins = np.array([derive_seed(seed, "polish")], np.uint64)
         many = 1024 if target.is_fast else 48
         self.samples = many if target.randomized else 1
+        self.is_noisy = target.randomized and not target.states_chances
 
     def ratios(self, instances: Sequence[Instance]) -> Array:
-        """0 outside the setting. A randomised target gets the same coins on every instance."""
+        """0 outside the setting. A sampled target gets the same coins on every instance."""
         is_inside = [self.setting.holds(instance) for instance in instances]
         return np.where(is_inside, self._ratios_of(InstanceBatch.of(instances)), 0.0)
 
@@ -87,7 +88,7 @@ class Polisher:
         return instance
 
     def _ratios_of(self, batch: InstanceBatch) -> Array:
-        values = self.target.mean_values(batch, self.coins.repeat(len(batch)), self.samples)
+        values = self.target.expected_values(batch, self.coins.repeat(len(batch)), self.samples)
         optima = batch.solve()
         with np.errstate(divide="ignore"):
             return np.divide(optima, values, out=np.ones(len(batch)), where=optima > 0)
@@ -114,7 +115,7 @@ class Polisher:
                     instance, ratio = tried[int(ratios.argmax())], float(ratios.max())
             if not ratio > before + reach / 100:
                 reach /= 8
-            if reach < (1e-2 if self.target.randomized else 1e-5):
+            if reach < (1e-2 if self.is_noisy else 1e-5):
                 break
         return instance
 

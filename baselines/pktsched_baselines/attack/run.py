@@ -61,7 +61,7 @@ def run_attack(
         "target": make_scheduler(target),
         "setting": setting,
         "link": constant_link(options["link"]),
-        "grid": Grid(**method.grid or grid),
+        "grid": Grid.within(setting, **method.grid or grid),
     }
     first = AttackRun(method, {**common, "linear": flag("linear", options["linear"])})
     budget: dict[str, Any] = {"seconds": options["seconds"], "episodes": options["episodes"]}
@@ -80,10 +80,10 @@ def run_attack(
             best = _concluded(results, list(map(first.changed, controls)), checkpoint)
     except SchedulerError as error:
         raise checkpoint.failed(error) from error.__cause__
-    if (slack := best.instance.slack.max()) > grid.get("max_slack", slack):
+    if (slack := best.instance.slack.max()) > grid.get("max_slack", slack) and not setting.has_span:
         warn(
             f"{named('max_slack')} also allows a far deadline, and this instance has a slack of "
-            f"{slack}. So its ratio says nothing about instances of bounded span"
+            f"{slack}. To bound the span, choose a setting such as {grid['max_slack'] + 1}-bounded"
         )
     return best
 

@@ -122,7 +122,7 @@ class Search:
         try:
             for iteration in range(length):
                 propose(chains, PROPOSED if iteration else CURRENT)
-                values = state.target.mean_values(self.batch, coins, state.samples)
+                values = state.target.expected_values(self.batch, coins, state.samples)
                 accept(chains, values, self.batch.solve())
                 state.count(len(coins))
                 if state.is_over:

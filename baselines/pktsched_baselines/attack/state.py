@@ -47,7 +47,7 @@ class AdversaryResult:
         episodes, seconds, is_interrupted: What the run spent, and whether it was cut short.
         history: The seconds, the episodes and the ratio at each new best.
         by_size: The best ratio found with each number of packets.
-        details: The method's own figures. Against a randomised target these, `grid_ratio`,
+        details: The method's own figures. Against a sampled target these, `grid_ratio`,
             `history` and `by_size` are the luckiest of many estimates, and so run high.
         runs: Every seed's and every control's result, this one's included.
 
@@ -128,7 +128,7 @@ class AttackState:
         self.goal = math.inf if goal is None else real("goal", goal, 1)
         self.samples = SAMPLES if target.randomized else 1
         self.polisher = Polisher(target, setting, self.seed, linear)
-        self.best = Find(Instance([1], [1], [1.0], capacity=link), 0.0, 1.0)
+        self.best = Find(Instance([1], [1 + setting.slacks[0]], [1.0], capacity=link), 0.0, 1.0)
         self.by_size: dict[int, Find] = {}
         self.history: list[tuple[float, int, float]] = []
         self.details: dict[str, Any] = {}
@@ -154,7 +154,8 @@ class AttackState:
         names = {"target": self.target, "setting": self.setting.name}
         reading = self.setting.reading if self.setting.direction else "default"
         link = {} if self.link is None else {"link": int(self.link[0])}
-        return {**names, "reading": reading, **self.grid.options(), **link}
+        exact = {"exact": True} if self.target.states_chances else {}
+        return {**names, "reading": reading, **self.grid.options(), **link, **exact}
 
     def admit(self, given: Any, what: str) -> Instance:
         """A user's instance, without its forecast, if it is in the setting and small enough."""

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from pktsched_baselines.certificates.exact import golden
+from pktsched_baselines.certificates.exact import chances, golden
 from pktsched_baselines.certificates.exact.link import ExactLink
 from pktsched_baselines.certificates.exact.rules import ExactRule, Packet, Threshold, exact_rule
 from pktsched_baselines.certificates.exact.schedules import optimal_set, run, run_crowded
+from pktsched_baselines.certificates.stated import users_chances
 from pktsched_gym.model.batch import InstanceBatch, work_of
 from pktsched_gym.model.capacity import is_constant
 from pktsched_gym.model.instance import Instance, checked_instance
@@ -22,13 +23,19 @@ from pktsched_gym.schedulers.luck import hidden_luck
 from pktsched_gym.schedulers.registry import SchedulerLike, make_scheduler, simulate
 from pktsched_gym.support.checks import at_most, whole
 from pktsched_gym.support.errors import PktSchedError, PktSchedWarning
-from pktsched_gym.support.limits import MAX_VERIFIED_PACKETS, MAX_VERIFIED_WORK
+from pktsched_gym.support.limits import (
+    MAX_BUFFERS,
+    MAX_EXPECTED_WORK,
+    MAX_VERIFIED_PACKETS,
+    MAX_VERIFIED_WORK,
+)
 from pktsched_gym.support.notebooks import html_table
 from pktsched_gym.support.options import ignored
 from pktsched_gym.support.seeds import derive_seed
 
 _SAMPLED_PACKETS = 500_000  # a randomised target runs about this many packets in all
 _ERRORS = 5
+_OBLIVIOUS = "ALG is the expectation over all coins, which the instance cannot see."
 _CROWD = 50  # with more packets pending on average, the tree is quicker than the lists
 
 
@@ -45,9 +52,10 @@ class Certificate:
         value, optimum: ALG and OPT, as fractions.
         settings, literal_settings: Those that the instance lies in, in each reading.
         is_exact: Whether the target's decisions, and not just the sums, were exact.
-        samples, ratio_error: For a randomised target, `value` is the mean of so many runs, and
-            the ratio has this standard error.
+        samples, ratio_error: If a randomised target was sampled, `value` is the mean of so many
+            runs, and the ratio has this standard error.
         notes, warnings: What a reader should know.
+        margin: If an expectation is enclosed, ALG lies within this of `value`.
 
     Example:
         >>> verify(Instance([1, 1], [1, 2], [2, 3]), "greedy").exceeds(1.6)
@@ -64,6 +72,7 @@ class Certificate:
     ratio_error: float
     notes: list[str]
     warnings: list[str]
+    margin: Fraction = Fraction(0)
 
     @property
     def ratio(self) -> float:
@@ -79,7 +88,8 @@ class Certificate:
     def exceeds(self, bound: float | Fraction) -> bool | None:
         """Whether OPT/ALG is above the bound, decided exactly. PHI and PHI + 1 mean φ and φ².
 
-        An estimate that is within five standard errors of the bound gives None.
+        An estimate that is within five standard errors of the bound gives None, as does an
+        enclosure that holds it.
         """
         if self.is_estimate and self.value:
             # Runs that all agree have no spread, and may still have missed a rare one.
@@ -87,7 +97,10 @@ class Certificate:
             if abs(self.ratio - float(bound)) <= _ERRORS * error:
                 return None
         exact = golden.parameter(bound)
-        return exact is not None and exact * self.value < self.optimum
+        low, high = self.value - self.margin, self.value + self.margin
+        if exact is None or exact * low >= self.optimum:
+            return False
+        return exact * high < self.optimum or None
 
     def __getitem__(self, key: str) -> Any:
         return self.to_dict()[key]
@@ -105,10 +118,11 @@ class Certificate:
         return html_table(header, [row], *self.notes, *self.warnings)
 
     def to_dict(self) -> dict[str, Any]:
-        """For an estimate, the keys that would be exact are None."""
+        """For an estimate, the keys that would be exact are None; for an enclosure, two are."""
+        ratio = _text(self.optimum / self.value) if self.value else f"{self.ratio:g}"
         exact = {
-            "exact_value": _text(self.value),
-            "exact_ratio": _text(self.optimum / self.value) if self.value else f"{self.ratio:g}",
+            "exact_value": None if self.margin else _text(self.value),
+            "exact_ratio": None if self.margin else ratio,
             "exceeds_phi": self.exceeds(float(golden.PHI)),
             "exceeds_phi2": self.exceeds(float(golden.PHI2)),
         }
@@ -117,6 +131,7 @@ class Certificate:
             "value": float(self.value),
             "optimum": float(self.optimum),
             "ratio": self.ratio,
+            "margin": float(self.margin),
             "exact_optimum": _text(self.optimum),
             **(dict.fromkeys(exact) if self.is_estimate else exact),
         }
@@ -139,7 +154,8 @@ def verify(
         instance: The packets.
         target: Any form of scheduler.
         reading: Of the settings that the certificate lists.
-        samples, seed: For the runs of a randomised target.
+        samples, seed: For the runs of a randomised target. One that states its chances is
+            sampled only if `samples` is given, or if its expectation is too much work.
 
     Returns:
         A `Certificate`.
@@ -199,6 +215,23 @@ def certify(
     notes, cautions, runs, error = [], [], 1, 0.0
     times = np.zeros(0) if target.randomized else simulate(target, instance).send_time
     luck = hidden_luck(target, instance, is_patient=True)
+    settings = settings_of(instance, reading), settings_of(instance, "literal")
+    if is_estimated:
+        notes.append(f"{target.name} was not told the link's later capacities.")
+    if target.states_chances and samples is None:
+        if found := _expected(instance, target, packets, link):
+            margin = chances.ENCLOSURE * optimum * found.is_rounded
+            notes.append(_OBLIVIOUS + " It is enclosed to 10⁻⁴⁰ of OPT." * found.is_rounded)
+            if not (is_exact := isinstance(target.chances, str)):
+                notes.append(f"{target.name} worked its chances out for itself.")
+            value = found.value / unit
+            return Certificate(
+                target.name, value, optimum, *settings, is_exact, 1, 0.0, notes, [], margin
+            )
+        notes.append(
+            f"The expectation needs more than {MAX_BUFFERS:,} buffers in a step, or "
+            f"{MAX_EXPECTED_WORK:,} packets in all of them."
+        )
     if target.randomized or luck:
         cautions += [luck] if luck else []
         runs = _runs(instance, target, samples)
@@ -216,19 +249,25 @@ def certify(
             exact_times = np.array([sent.get(i, 0) for i in range(len(instance))])
             cautions, times = _differences(exact_times, times), exact_times
         counts = (times > 0).tolist()
-    if is_estimated:
-        notes.append(f"{target.name} was not told the link's later capacities.")
     if rule is None:
         notes.append(f"{target.name} has no exact form, so only the sums are exact.")
         if instance.digits is not None:
             cautions.append(f"{target.name} decided on the nearest floats, which lose digits here")
     value = Fraction(sum(w * count for w, count in zip(weights, counts, strict=True)), unit * runs)
     error *= float(optimum / value) if error else 0
-    settings = settings_of(instance, reading), settings_of(instance, "literal")
     is_exact = rule is not None
     return Certificate(
         target.name, value, optimum, *settings, is_exact, runs, error, notes, cautions
     )
+
+
+def _expected(
+    instance: Instance, target: Scheduler, packets: list[Packet], link: ExactLink | None
+) -> chances.Expectation | None:
+    stated: Any = target.chances
+    is_ours = isinstance(stated, str)
+    rule = chances.RULES[stated] if is_ours else users_chances(target.name, stated, instance, link)
+    return chances.expectation(rule, packets, link, MAX_BUFFERS, MAX_EXPECTED_WORK)
 
 
 def _text(number: Fraction) -> str:

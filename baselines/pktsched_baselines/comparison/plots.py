@@ -1,5 +1,6 @@
 """The pictures of a comparison."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -70,25 +71,26 @@ def _shares(figure: Any, results: Measurements) -> None:
 
 def _scores(figure: Any, results: Measurements) -> None:
     """Each task's scores with their intervals, and then the overall ones."""
-    count, labels = len(results.names), [case.label for case in results.scored]
+    labels = [case.label for case in results.scored]
     labels += [f"{track}\ntrack" for track in results.tracks] or ["overall"]
     means = [[row["tracks"][track] for row in results.overall] for track in results.tracks]
-    (axes,) = panels(figure, 1, 2.5, count, wide=True)
     columns = [
         rows for case, rows in zip(results.cases, results.summaries, strict=True) if case.is_scored
     ]
-    marks = []
-    for k in range(count):
-        rows = [column[k] for column in (*columns, *(means or [results.overall]))]
+    rows = zip(*columns, *(means or [results.overall]), strict=True)
+    draw_scores(figure, labels, dict(zip(results.names, rows, strict=True)))
+
+
+def draw_scores(figure: Any, labels: list[str], named: Mapping[str, Sequence[Any]]) -> None:
+    """Each name has a summary for each label."""
+    count, marks = len(named), []
+    (axes,) = panels(figure, 1, 2.5, count, wide=True)
+    for k, rows in enumerate(named.values()):
         x, style = np.arange(len(rows)) + 0.7 * ((k + 0.5) / count - 0.5), series_style(k)
-        axes.vlines(
-            x,
-            *np.transpose([row["score_interval"] for row in rows]),
-            color=style["color"],
-            linewidth=0.8,
-        )
+        ends = [row.get("score_interval", [row["score"]] * 2) for row in rows]
+        axes.vlines(x, *np.transpose(ends), color=style["color"], linewidth=0.8)
         marks += axes.plot(x, [row["score"] for row in rows], **{**style, "linestyle": ""})
-    lowest = min(row["score"] for column in columns for row in column)
+    scores = [row["score"] for rows in named.values() for row in rows]
     for k in range(0, len(labels), 2):
         axes.axvspan(k - 0.5, k + 0.5, color="0.95", zorder=0)
     for level in (0, 1):
@@ -98,9 +100,9 @@ def _scores(figure: Any, results: Measurements) -> None:
         [label.replace("hidden-", "hidden-\n") for label in labels],
         fontsize=8 if len(labels) < 11 else 6.5,
     )
-    axes.set(xlim=(-0.5, len(labels) - 0.5), ylim=(min(lowest, 0) - 0.1, 1.12))
+    axes.set(xlim=(-0.5, len(labels) - 0.5), ylim=(min(*scores, 0) - 0.1, max(*scores, 1) + 0.12))
     axes.set_ylabel("score (0: floor; 1: reference)")
-    add_legend(figure, marks, results.names)
+    add_legend(figure, marks, list(named))
 
 
 def _by_workload(results: Measurements) -> dict[str, list[int]]:

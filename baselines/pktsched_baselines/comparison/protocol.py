@@ -72,10 +72,7 @@ def run_protocol(
     chosen = list(
         dict.fromkeys(known if tasks is None else (one_of("task", x, known) for x in listed(tasks)))
     )
-    numbers = (
-        listed(seeds) if hasattr(seeds, "__len__") else range(whole("seeds", seeds, 1, MAX_CASES))
-    )
-    numbers = list(dict.fromkeys(whole("each of seeds", x, 0, 2**31 - 1) for x in numbers))
+    numbers = seeds_of(seeds)
     if not chosen or not numbers:
         raise PktSchedError("there is nothing to run: tasks or seeds is empty")
     plays: dict[str, list[str]] = {}  # the tasks that each task's agent is scored on
@@ -103,6 +100,29 @@ def run_protocol(
                 if on_progress:
                     on_progress(len(done) / len(runs))
     return joined([part for k in range(len(runs)) for part in done[k]]).select(chosen)
+
+
+def seeds_of(given: Any) -> list[int]:
+    """From how many, or a list."""
+    is_list = hasattr(given, "__len__")
+    numbers = listed(given) if is_list else range(whole("seeds", given, 1, MAX_CASES))
+    return list(dict.fromkeys(whole("each of seeds", x, 0, 2**31 - 1) for x in numbers))
+
+
+def run_file(folder: Path, name: str, task: str, seed: int) -> Path:
+    safe = re.sub(r"[^a-z0-9-]", "_", name)[:60]
+    mark = "" if safe == name else "-" + hashlib.sha256(name.encode()).hexdigest()[:8]
+    return folder / f"{safe}{mark}" / f"{task}-{seed}.json"
+
+
+def say_resumed(folder: Path, kept: int, runs: int, changed: set[str]) -> None:
+    if kept:
+        remark(f"Resumed from {folder}: {kept} of {runs} runs are reused.")
+    for name in sorted(changed):
+        warn(
+            f"the code or data of {name} may have changed since its runs in {folder}, which are "
+            "reused. Delete them to run again"
+        )
 
 
 def joined(parts: list[Results]) -> Results:
@@ -148,9 +168,7 @@ class _Run:
         return {key: getattr(self, key) for key in ("suite", "budget", "reward", "seed")}
 
     def path(self, folder: Path, task: str) -> Path:
-        safe = re.sub(r"[^a-z0-9-]", "_", self.name)[:60]
-        mark = "" if safe == self.name else "-" + hashlib.sha256(self.name.encode()).hexdigest()[:8]
-        return folder / f"{safe}{mark}" / f"{task}-{self.seed}.json"
+        return run_file(folder, self.name, task, self.seed)
 
 
 def _kept(runs: list[_Run], folder: Path) -> dict[int, list[Results]]:
@@ -171,11 +189,5 @@ def _kept(runs: list[_Run], folder: Path) -> dict[int, list[Results]]:
             changed |= {run.name} if run.code is None or record["code"] != run.code else set()
         if len(parts) == len(paths):
             kept[k] = parts
-    if kept:
-        remark(f"Resumed from {folder}: {len(kept)} of {len(runs)} runs are reused.")
-    for name in sorted(changed):
-        warn(
-            f"the code or data of {name} may have changed since its runs in {folder}, which are "
-            "reused. Delete them to train again"
-        )
+    say_resumed(folder, len(kept), len(runs), changed)
     return kept

@@ -1,8 +1,9 @@
 """The rows that ship, for others to put theirs beside. `benchmarks/suites.py` writes them."""
 
 from pathlib import Path
+from typing import Any
 
-from pktsched_baselines.comparison.results import Results, load_results
+from pktsched_baselines.comparison.results import load_results
 from pktsched_gym.support.checks import one_of
 
 
@@ -10,14 +11,15 @@ def path_of(suite: str) -> Path:
     return Path(__file__).with_name(f"reference_{suite}.json.gz")
 
 
-def reference_results(suite: str = "v3") -> Results:
+def reference_results(suite: str = "v3") -> Any:
     """The published rows of a suite, with every episode. Nothing is run.
 
     Args:
-        suite: "v2" or "v3".
+        suite: "v2", "v3" or "adversaries".
 
     Returns:
-        `Results`, to `select` from and `merge` with. Their baseline is `mg-tuned`.
+        `Results`, to `select` from and `merge` with. Their baseline is `mg-tuned`. The
+        adversaries' are `AttackResults`, whose baseline is `search`.
 
     Example:
         >>> from pktsched_baselines import compare
@@ -25,4 +27,6 @@ def reference_results(suite: str = "v3") -> Results:
         >>> mine.merge(reference_results("v3").select(["table-3"]))["mine"]["difference"] < 0
         True
     """
-    return load_results(path_of(one_of("suite with reference rows", suite, ("v2", "v3"))))
+    return load_results(
+        path_of(one_of("suite with reference rows", suite, ("v2", "v3", "adversaries")))
+    )

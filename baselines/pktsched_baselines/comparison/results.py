@@ -1,16 +1,16 @@
 """A comparison's results: their tables, their pictures and their file."""
 
-import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pktsched_baselines.comparison import tables
+from pktsched_baselines.comparison import attacks, tables
 from pktsched_baselines.comparison.data import Case, Entry, Measurements
 from pktsched_baselines.comparison.merging import merged
 from pktsched_baselines.comparison.plots import plot_results
+from pktsched_baselines.comparison.report import Report, chosen
 from pktsched_baselines.comparison.statistics import safe_mean
 from pktsched_gym.support.checks import one_of, real, whole
 from pktsched_gym.support.errors import PktSchedError
@@ -20,19 +20,14 @@ from pktsched_gym.support.files import (
     open_input,
     parse_json,
     stamped,
-    to_json,
-    write_atomically,
 )
 from pktsched_gym.support.notebooks import data_frame
-from pktsched_gym.support.options import ignored
 
 VERSION = 1
-FORMATS = ("table", "json", "csv", "markdown", "latex")
-_SUFFIXES = {".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex", ".txt": "table"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Results(Measurements):
+class Results(Measurements, Report):
     """What `compare` returns. `print` it for a table; `results[name]` is a scheduler's summary.
 
     Args:
@@ -70,8 +65,8 @@ class Results(Measurements):
         """With only some cases, by their labels, or some schedulers, in the order given."""
         labelled = {case.label: case for case in self.cases}
         labels, names = (
-            _chosen("case", cases, labelled),
-            _chosen("scheduler", schedulers, self.names),
+            chosen("case", cases, labelled),
+            chosen("scheduler", schedulers, self.names),
         )
         kept = [
             replace(labelled[x], entries={n: labelled[x].entries[n] for n in names}) for x in labels
@@ -106,9 +101,6 @@ class Results(Measurements):
         rest = {"baseline": self.baseline, "record": self.record, "cases": cases}
         return stamped("results", VERSION, {**body, **rest})
 
-    def to_json(self) -> str:
-        return to_json(self.to_dict(), indent=None)
-
     def to_csv(self) -> str:
         """A row for each episode of each run."""
         return tables.episodes_csv(self)
@@ -121,19 +113,6 @@ class Results(Measurements):
         """A `tabular` that needs the package booktabs. `wide` has intervals, and bolds the best."""
         return tables.latex(self, wide)
 
-    def render(self, form: str, wide: bool = False) -> str:
-        """As a "table", "json", "csv", "markdown" or "latex"."""
-        if one_of("format", form, FORMATS) in ("json", "csv"):
-            if wide:
-                ignored("wide", f"{form} has only one form")
-            return self.to_json() if form == "json" else self.to_csv()
-        writers = {"table": tables.text, "markdown": tables.markdown, "latex": tables.latex}
-        return writers[form](self, wide)
-
-    def save(self, path: FilePath, wide: bool = False) -> None:
-        """In the format that the name's ending says. Only JSON can be loaded again."""
-        write_atomically(path, self.render(format_of(path), wide))
-
     def plot(self, path: FilePath | None = None, kind: str | None = None, *, ax: Any = None) -> Any:
         """A matplotlib figure: `shares`, `scores`, `sweep`, `profile` and `heatmap`.
 
@@ -144,29 +123,18 @@ class Results(Measurements):
     def _repr_html_(self) -> str:
         return tables.html(self)
 
-    def __repr__(self) -> str:
-        return tables.text(self, wide=False)
+    def _text(self, wide: bool) -> str:
+        return tables.text(self, wide)
 
 
-def _chosen(kind: str, given: Any, known: Iterable[str]) -> list[str]:
-    names = known if given is None else [given] if isinstance(given, str) else given
-    if not (chosen := [one_of(kind, name, known) for name in dict.fromkeys(names)]):
-        raise PktSchedError(f"select needs at least one {kind}, and the list is empty")
-    return chosen
-
-
-def format_of(path: FilePath) -> str:
-    return _SUFFIXES[one_of("file ending", os.path.splitext(path)[1].lower(), _SUFFIXES)]
-
-
-def load_results(path: FilePath) -> Results:
+def load_results(path: FilePath) -> Any:
     """Read results that were saved as JSON, by this release or an earlier one.
 
     Args:
         path: The file.
 
     Returns:
-        The results, whole.
+        The `Results`, whole; or the `AttackResults` of the adversaries' suite.
 
     Example:
         >>> from pktsched_baselines import compare
@@ -175,8 +143,12 @@ def load_results(path: FilePath) -> Results:
         ['mg']
     """
     with open_input(path) as file:
-        data = check_stamp(parse_json(file), "results", VERSION)
+        data = parse_json(file)
+        is_attacks = isinstance(data, dict) and data.get("format") == f"pktsched-{attacks.KIND}"
+        check_stamp(data, *(attacks.KIND, attacks.VERSION) if is_attacks else ("results", VERSION))
         try:
+            if is_attacks:
+                return attacks.AttackResults.from_dict(data)
             results = Results(list(map(_case, data["cases"])), data["baseline"], data["record"])
             if any(list(case.entries) != results.names for case in results.cases):
                 raise ValueError("its cases have different schedulers")

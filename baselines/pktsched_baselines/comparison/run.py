@@ -164,10 +164,8 @@ def _identities(cases: list[PreparedCase]) -> dict[int, str | None]:
 def _record(
     entries: dict[str, Runs], first: PreparedCase, seed: int, suite: str | None
 ) -> dict[str, Any]:
-    versions = {each.__name__: each.__version__ for each in (gymnasium, numba, np, scipy)}
-    versions.update({"pktsched-gym": __version__, "python": platform.python_version()})
     specs = {name: [s.name for s in runs] for name, runs in first.entries.items()}
-    record = {"versions": versions, "seed": seed, "suite": suite, "schedulers": specs}
+    record = {"versions": versions(), "seed": seed, "suite": suite, "schedulers": specs}
     per_task = [name for name, runs in entries.items() if None not in runs]
     return {**record, "per_task": per_task} if per_task else record
 
@@ -317,3 +315,8 @@ def _case(
     identity = hashlib.sha256("".join(x for each in outcomes for x in each["instances"]).encode())
     facts = getattr(workload, "by_episode", None)
     return Case(*about, packets, optimum, optimum_lost, entries, identity.hexdigest()[:32], facts)
+
+
+def versions() -> dict[str, str]:
+    own = {"pktsched-gym": __version__, "python": platform.python_version()}
+    return {each.__name__: each.__version__ for each in (gymnasium, numba, np, scipy)} | own

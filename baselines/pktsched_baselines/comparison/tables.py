@@ -180,13 +180,13 @@ def _summary(results: Measurements, which: list[int]) -> Table:
         labels = [results.cases[k].label] * has_cases
         groups.append(
             [
-                [*labels, row["name"], *(_cell(row.get(key), form) for key, form in shown.values())]
+                [*labels, row["name"], *(cell(row.get(key), form) for key, form in shown.values())]
                 for row in results.summaries[k]
             ]
         )
     if has_cases:
         cells = (
-            [_cell(row.get(key), form) for key, form in shown.values()] for row in results.overall
+            [cell(row.get(key), form) for key, form in shown.values()] for row in results.overall
         )
         groups.append([["all", name, *own] for name, own in zip(results.names, cells, strict=True)])
     return Table(["Case"] * has_cases + ["Scheduler", *shown], groups, 1 + has_cases)
@@ -209,7 +209,7 @@ def _overall(results: Measurements) -> Table:
     if results.tracks:
         shown = {title: c for title, c in shown.items() if c[0].startswith("score")}
     rows = [
-        [row["name"], *(_cell(row.get(key), form) for key, form in shown.values()), *_headline(row)]
+        [row["name"], *(cell(row.get(key), form) for key, form in shown.values()), *_headline(row)]
         for row in results.overall
     ]
     return Table(
@@ -226,11 +226,11 @@ def _overall(results: Measurements) -> Table:
 def _headline(row: dict[str, Any]) -> list[str]:
     """Each track's mean and its worst task, and the row's division."""
     cells = [
-        cell
+        part
         for own in row.get("tracks", {}).values()
-        for cell in (
-            f"{_cell(own['score'], '.2f')} {_cell(own['score_interval'], '.2f')}",
-            f"{_cell(own['worst_score'], '.2f')} {own['worst_task']}",
+        for part in (
+            f"{cell(own['score'], '.2f')} {cell(own['score_interval'], '.2f')}",
+            f"{cell(own['worst_score'], '.2f')} {own['worst_task']}",
         )
     ]
     return cells and [*cells, row["protocol"]["reward"] if row["protocol"] else "outside"]
@@ -242,11 +242,11 @@ def _shares(results: Measurements) -> Table:
     for k, name in enumerate(results.names):
         own = [summary[k] for summary in results.summaries]
         cells = [
-            _cell(row["score"], ".2f") if "score" in row else _cell(row["share"], ".4f")
+            cell(row["score"], ".2f") if "score" in row else cell(row["share"], ".4f")
             for row in own
         ]
         ends = [
-            _cell(results.overall[k].get(key), ".2f")
+            cell(results.overall[k].get(key), ".2f")
             for key in ("score", "score_interval")
             if has_overall
         ]
@@ -255,8 +255,8 @@ def _shares(results: Measurements) -> Table:
     return Table(paper_table.header(results), [rows])
 
 
-def _cell(number: Any, form: str) -> str:
+def cell(number: Any, form: str) -> str:
     if isinstance(number, list):
-        return f"[{_cell(number[0], form)}, {_cell(number[1], form)}]"
+        return f"[{cell(number[0], form)}, {cell(number[1], form)}]"
     text = "" if number is None else format(number, form)
     return "0.00" if text == "-0.00" else text

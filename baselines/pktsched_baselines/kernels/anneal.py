@@ -176,7 +176,7 @@ def _move(space: Record, chain: Record, state: Record, rows: Array) -> None:
 
 
 @routine
-def _tidy(space: Record, state: Record, rows: Array) -> None:
+def _tidy(space: Record, setting: Record, state: Record, rows: Array) -> None:
     """Sort by release, start at step 1 and level 0, and clip to the grid."""
     lowest = rows[0, LEVEL]
     for i in range(1, state.count):
@@ -187,7 +187,8 @@ def _tidy(space: Record, state: Record, rows: Array) -> None:
             i -= 1
     shift = rows[0, RELEASE] - 1
     for row in rows[: state.count]:
-        slack = max(row[DEADLINE] - row[RELEASE], 0)
+        slack = max(row[DEADLINE] - row[RELEASE], setting.min_slack)
+        slack = min(slack, space.max_slack, setting.max_slack) if setting.has_span else slack
         row[RELEASE] = min(row[RELEASE] - shift, 2 * space.max_packets)
         row[DEADLINE] = FAR if slack > space.max_slack else row[RELEASE] + slack
         row[LEVEL] = min(row[LEVEL] - lowest, (space.levels - 1) * state.unit)
@@ -229,7 +230,7 @@ def propose(search: Chains, which: int) -> None:
             while moves:
                 _move(search.space[0], chain, state, rows)
                 moves = _draw(chain) < 0.35
-            _tidy(search.space[0], state, rows)
+            _tidy(search.space[0], search.setting[0], state, rows)
             if _write(search, k, PROPOSED):
                 break
 

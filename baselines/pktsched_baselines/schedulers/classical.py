@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pktsched_baselines.kernels import echo, inference, threshold
+from pktsched_baselines.schedulers.randomised import RandomisedRule
 from pktsched_baselines.schedulers.two_bounded import value_table
 from pktsched_gym.kernels import substitutes
 from pktsched_gym.kernels.arrivals import ECHO, LEVELS
@@ -62,7 +63,7 @@ def edf() -> Scheduler:
 
 
 def random() -> Scheduler:
-    return CompiledScheduler("random", threshold.random, randomized=True)
+    return RandomisedRule("random")
 
 
 def mg_prime() -> Scheduler:
@@ -70,17 +71,15 @@ def mg_prime() -> Scheduler:
 
 
 def rmix() -> Scheduler:
-    made = CompiledScheduler("rmix", threshold.rmix, randomized=True, frontier_only=True)
-    return made.changed(counts_slots=False)
+    return RandomisedRule("rmix").changed(counts_slots=False)
 
 
 def remix() -> Scheduler:
-    made = CompiledScheduler("remix", threshold.remix, randomized=True, frontier_only=True)
-    return made.changed(is_threshold=False, counts_slots=False)
+    return RandomisedRule("remix").changed(is_threshold=False, counts_slots=False)
 
 
 def rg() -> Scheduler:
-    return CompiledScheduler("rg", threshold.rg, randomized=True, frontier_only=True)
+    return RandomisedRule("rg")
 
 
 def plan_m() -> Scheduler:
