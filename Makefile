@@ -55,15 +55,16 @@ test-install:
 
 # The other libraries are no dependencies of ours, so they get an environment of their own.
 recipes:
-	$(MAKE) .venv-recipes/.dev VENV=.venv-recipes EXTRAS=agents,plot,minari \
+	$(MAKE) .venv-recipes/.dev VENV=.venv-recipes EXTRAS=agents,plot,minari,jax \
 		PINS="torchrl tianshou nbclient ipykernel pytest hypothesis"
-	PATH="$$PWD/.venv-recipes/bin:$$PATH" pytest -q tests/check_recipes.py
+	PATH="$$PWD/.venv-recipes/bin:$$PATH" pytest -q tests/check_recipes.py tests/check_functional.py
 
 bench: $(VENV)/.dev
 	$(PIP) -e ".[bench]"
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/targets.py
 	$(BIN)/python benchmarks/formats.py
+	$(BIN)/python benchmarks/jax_speed.py
 	$(BIN)/python benchmarks/beside_release.py
 
 suite: $(VENV)/.core
@@ -72,6 +73,7 @@ suite: $(VENV)/.core
 reference: $(VENV)/.dev
 	$(BIN)/python benchmarks/reference.py v3
 	$(BIN)/python benchmarks/suites.py
+	$(BIN)/python benchmarks/attack_suite.py
 
 agents: $(VENV)/.dev
 	$(BIN)/python -m pktsched_agents.training.shipped $(AGENTS)

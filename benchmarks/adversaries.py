@@ -2,7 +2,7 @@
 
 A run stops at its goal, a ratio after polish. For other thresholds it is 0.002 below the record.
 
-python benchmarks/adversaries.py [learner] [search] [thresholds] [controls]
+python benchmarks/adversaries.py [learner] [search] [thresholds] [randomised] [controls]
 """
 
 import sys
@@ -48,6 +48,11 @@ def thresholds() -> None:
         row(f"mg:alpha={alpha}", "learn", 25, best - NEAR, 240, 1 if "beta" in alpha else 2)
 
 
+def randomised() -> None:
+    row("rmix", "search", 33, 1.465, 120, 2)
+    row("remix", "search", 33, 1.43, 120, 2)
+
+
 def controls() -> None:
     """Each control gets as many episodes as the learner took with the same seed."""
     learned = attack(method="learn", packets=17, goal=1.885, seconds=300, seeds=3).runs
@@ -65,6 +70,6 @@ def controls() -> None:
 
 
 if __name__ == "__main__":
-    for part in (learner, search, thresholds, controls):
+    for part in (learner, search, thresholds, randomised, controls):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

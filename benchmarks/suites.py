@@ -61,7 +61,7 @@ def publish(results: Results, suite: str) -> None:
     )
     if results.tracks:
         replace_table(ROOT / "README.md", table([0, *range(2, first_task)]))
-    drawn = [*(name for name in ROWS if name in results), *DRAWN[suite]]
+    drawn = [*(name for name in ROWS if ROWS[name][1] == "regret"), *DRAWN[suite]]
     results.select(schedulers=drawn).plot(ROOT / "docs" / "img" / f"suite-{suite}.png")
 
 

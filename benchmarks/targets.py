@@ -17,12 +17,14 @@ from pktsched_gym import (
     PHI,
     AdversaryEnv,
     Buffer,
+    Instance,
     SchedulerEnv,
     Setting,
     from_policy,
     make_scheduler,
     staircase,
 )
+from pktsched_gym.model.batch import InstanceBatch
 from pktsched_gym.model.grid import Grid
 from timing import interleaved, show
 
@@ -49,6 +51,17 @@ def annealing(target: Any) -> Any:
     start = _off_grid(staircase(PACKETS // 2), 1.0, search.state.grid.value_step)
     search._start, search._collect = lambda: (start, 0.1), lambda: None
     return partial(search.anneal, EPISODES // scheduler.search_batch)
+
+
+def expectation() -> None:
+    rng, rmix, seeds = np.random.default_rng(0), make_scheduler("rmix"), np.zeros(256, np.uint64)
+    releases, slacks = rng.integers(1, 5, (2, len(seeds), PACKETS))
+    values = np.exp(rng.random(releases.shape))
+    batch = InstanceBatch.of(list(map(Instance, releases, releases + slacks, values)))
+    exact, sampled = interleaved(
+        *(partial(each, batch, seeds, 32) for each in (rmix.expected_values, rmix.mean_values))
+    )
+    show("RMix's expectation, beside 32 samples", f"{exact / sampled:.2f} ×", "≤ 1 ×", "in time")
 
 
 def targets() -> None:
@@ -109,4 +122,5 @@ def snapshots() -> None:
 
 if __name__ == "__main__":
     targets()
+    expectation()
     snapshots()

@@ -17,9 +17,9 @@ def own_datasets(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/recipes/*.py")), ids=lambda x: x.stem)
-def test_a_recipe_beats_random_play(path):
+def test_a_recipe_beats_its_baseline(path):
     row = runpy.run_path(str(path))["results"]["mine"]
-    assert row["difference_interval"][0] > 0.1
+    assert row["difference_interval"][0] > (0 if path.stem == "jax_ppo" else 0.1)  # beside mg-tuned
     assert row["invalid_actions"] == 0 or path.stem == "recurrent_ppo"
 
 

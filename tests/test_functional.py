@@ -1,12 +1,10 @@
-"""The JAX form plays the game of the numba environment."""
+"""The JAX form plays the game of the numba environment. `make recipes` runs its slower tests."""
 
 import numpy as np
 import pytest
 
 from harness import run_python
-from pktsched_baselines import compare, run_protocol
-from pktsched_baselines.comparison.suite import SUITES
-from pktsched_gym import Instance, PktSchedError, SchedulerEnv, from_policy, make_workload
+from pktsched_gym import Instance, PktSchedError, SchedulerEnv
 from pktsched_gym.model.batch import has_slot
 from support import random_instances
 
@@ -65,87 +63,8 @@ def awkward(count, has_link=False):
     return list(filter(has_slot, made))
 
 
-@pytest.mark.parametrize(
-    ("has_link", "options"),
-    [
-        (False, {"window": 3, **SEEN}),
-        (False, {"window": 1, "features": "raw", "reward": "share", "link_history": 2}),
-        (True, {"window": 4, "link_history": 10, **SEEN}),
-        (True, {"link_known": True, "reward": "relative", "hindsight": True}),
-        (True, {"reward": "value"}),
-    ],
-)
-def test_awkward_instances_play_as_in_numba(has_link, options):
-    assert_same_game(awkward(200, has_link), **options)
-
-
-@pytest.mark.parametrize("has_link", [False, True])
-def test_every_suite_task_plays_as_in_numba(has_link):
-    specs = {suite.spec(task, "test") for suite in SUITES.values() for task in suite.specs}
-    drawn = [make_workload(spec).draw(3) for spec in sorted(specs)]
-    instances = [each for each in drawn if (each.capacity is not None) == has_link]
-    assert len(instances) >= 4
-    assert_same_game(instances, link_history=3 * has_link, **SEEN)
-
-
-@pytest.fixture(scope="module")
-def small():
-    return functional.make("uniform", pool=16, horizon=6)
-
-
-def test_step_compiles_once_through_refills_and_calls_no_host(small):
-    traces = []
-
-    @jax.jit
-    def run(env, states):
-        traces.append(env)
-
-        def one(states, _):
-            states, _, reward, has_ended, info = jax.vmap(env.step, (0, None))(states, 0)
-            return states, (reward, has_ended, info["value"] - info["optimum"])
-
-        return jax.lax.scan(one, states, length=40)
-
-    env = functional.AutoReset(small)
-    states, logs = jax.vmap(env.reset)(jax.random.split(KEY, 3))[0], []
-    for seed in range(1, 4):
-        states, log = run(env, states)
-        before, env = env.env, functional.AutoReset(env.env.refill(seed, keep=states))
-        assert 1 <= sum(map(Instance.__eq__, before.instances, env.env.instances)) <= 3
-        logs.append(log)
-    assert len(traces) == 1
-    assert "callback" not in run.lower(env, states).as_text()
-    rewards, ends, gaps = np.concatenate(logs, axis=1)
-    assert ends.sum() > 20
-    assert gaps.min() < 0
-    assert np.abs((rewards.cumsum(0) - gaps.cumsum(0)) * ends).max() < 1e-4
-
-
-def test_an_episode_whose_instance_has_left_the_pool_pays_nan(small):
-    state = small.reset(KEY, index=2)[0]
-    assert np.isfinite(functional.make("uniform", pool=16, horizon=6).step(state, 0)[2])
-    reward, has_ended = small.refill(1).step(state, 0)[2:4]
-    assert np.isnan(reward)
-    assert has_ended
-    assert np.isnan(small.step(small.reset(KEY, np.array(16))[0], 0)[2])
-
-
-def test_without_masks_a_masked_action_sends_the_first_row(small):
-    strict, lenient = functional.Gymnax(small), functional.Gymnax(small, masks=False)
-    observation, state = strict.reset(KEY, strict.default_params)
-    assert observation.shape == strict.observation_space(None).shape
-    assert np.array_equal(strict.action_mask(state), small.reset(KEY)[2]["action_mask"])
-    assert strict.step(KEY, state, 15)[4]["invalid_action"]
-    same = jax.tree.map(np.array_equal, lenient.step(KEY, state, 15), strict.step(KEY, state, 0))
-    assert all(jax.tree.leaves(same))
-
-
-def test_a_user_may_switch_to_64_bits(small):
-    with jax.enable_x64():
-        env = functional.AutoReset(small)
-        state = env.reset(KEY)[0]
-        rewards = jax.lax.scan(lambda x, _: env.step(x, 1)[:3:2], state, length=3)[1]
-    assert rewards.dtype == np.float32
+def test_awkward_instances_on_links_play_as_in_numba():
+    assert_same_game(awkward(60, has_link=True), window=4, link_history=10, **SEEN)
 
 
 @pytest.mark.parametrize(
@@ -164,42 +83,6 @@ def test_a_user_may_switch_to_64_bits(small):
 def test_what_it_cannot_play_is_refused(options, cause):
     with pytest.raises(PktSchedError, match=cause):
         functional.make(**options)
-
-
-def test_what_does_not_fit_a_pool_is_refused(small):
-    with pytest.raises(PktSchedError, match="headroom"):
-        small.refill(instances=[Instance([1] * 99, [9] * 99, [1] * 99)])
-    with pytest.raises(PktSchedError, match="has a link"):
-        small.refill(instances=[Instance([1], [1], [1], capacity=2)])
-    with pytest.raises(PktSchedError, match="from 0 to 15"):
-        small.reset(KEY, index=16)
-    with pytest.raises(PktSchedError, match="vmap"):
-        small.step(small.reset(KEY)[0], np.zeros(4, int))
-
-
-def test_a_jax_policy_scores_in_compare_as_it_did_in_jax(small):
-    policy = jax.jit(lambda seen, masks: (seen[..., 2:64:4] * masks).argmax(-1))
-    (state, observation, info), has_ended = small.reset(KEY, index=5), False
-    while not has_ended:
-        action = policy(observation, info["action_mask"])
-        state, observation, _, has_ended, info = small.step(state, action)
-    results = compare({"mine": from_policy(policy)}, instances=small.instances[5:6])
-    assert results["mine"]["share"] == pytest.approx(float(info["share"]), abs=1e-6)
-
-
-def test_the_protocol_counts_compiled_steps():
-    def learn(make_env, seed):
-        env = functional.AutoReset(make_env.functional(pool=4, history=2))
-        states, _, info = jax.vmap(jax.vmap(env.reset))(jax.random.split(KEY, (2, 3)))
-        assert "share" not in info
-        step = jax.vmap(jax.vmap(lambda state: env.step(state, 0)[0]))
-        jax.block_until_ready(jax.lax.scan(lambda x, _: (step(x), None), states, length=10))
-        return "mg"
-
-    terms = {"tasks": ["table-3"], "seeds": 1, "reward": "value"}
-    assert run_protocol(learn, steps=60, **terms)["learn"]["protocol"]["steps"] == 60
-    with pytest.raises(Exception, match="budget of 59 steps"):
-        run_protocol(learn, steps=59, **terms)
 
 
 def test_nothing_else_imports_jax():

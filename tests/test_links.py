@@ -102,7 +102,7 @@ def test_rules_plan_on_the_estimate_and_those_that_do_not_plan_go_by_true_deadli
 def test_a_known_link_is_the_ordinary_instance_in_slots(name):
     told = make_scheduler(f"{name}{',' if ':' in name else ':'}link_known=true")
     for rows, link, instance in cases(60, seed=4, can_send=True):
-        if name == "learned-memory":  # its history is of true steps
+        if name in ("learned-memory", "learned-link"):  # their histories are of true steps
             assert is_feasible(rows, link, simulate(told, instance).send_time.tolist())
             continue
         slotted, kept, slots = link_model.in_slots(rows, link)

@@ -15,6 +15,7 @@ from pktsched_gym import (
     PHI,
     Instance,
     PktSchedError,
+    Setting,
     load_instance,
     make_scheduler,
     settings_of,
@@ -47,6 +48,7 @@ def test_witnesses(name, target, value, optimum, setting):
     assert setting in settings_of(instance, *reading)
 
 
+@pytest.mark.slow
 def test_the_table_of_records():
     page = (ROOT / "docs" / "records.md").read_text()
     pattern = r"^\| `(.+?)` \| (\S+) \| (\d+) \| \[([\d.]+)\]\((.+)\) \|$"
@@ -55,7 +57,7 @@ def test_the_table_of_records():
     for target, setting, packets, ratio, path in records:
         instance = load_instance(ROOT / "docs" / path)
         certificate = verify(instance, target)
-        assert (len(instance), setting in certificate.settings) == (int(packets), True)
+        assert (len(instance), Setting(setting).holds(instance)) == (int(packets), True)
         error = 0.51 * 10 ** -len(ratio.split(".")[1]) + 4 * certificate.ratio_error
         assert certificate.ratio == pytest.approx(float(ratio), abs=error), path
 

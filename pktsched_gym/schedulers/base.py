@@ -104,14 +104,14 @@ class Scheduler:
         return None
 
     @property
-    def chances(self) -> str | Callable[[Buffer], Any] | None:
+    def chance_form(self) -> str | Callable[[Buffer], Any] | None:
         """The name of a rule that `verify` knows, or a function that gives each packet's chance."""
         return None
 
     @property
     def states_chances(self) -> bool:
         """A shield has a memory, so that the buffer alone no longer gives them."""
-        return self.chances is not None and not self.shield
+        return self.chance_form is not None and not self.shield
 
     def changed(self: Same, **attributes: Any) -> Same:
         """A copy with other attributes."""

@@ -53,7 +53,7 @@ class ChanceScheduler(Scheduler):
         self.function = function
 
     @property
-    def chances(self) -> Callable[[Buffer], list[Any]]:
+    def chance_form(self) -> Callable[[Buffer], list[Any]]:
         return self._checked
 
     def reset(self, rng: np.random.Generator) -> None:

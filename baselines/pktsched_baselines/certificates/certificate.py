@@ -222,7 +222,7 @@ def certify(
         if found := _expected(instance, target, packets, link):
             margin = chances.ENCLOSURE * optimum * found.is_rounded
             notes.append(_OBLIVIOUS + " It is enclosed to 10⁻⁴⁰ of OPT." * found.is_rounded)
-            if not (is_exact := isinstance(target.chances, str)):
+            if not (is_exact := isinstance(target.chance_form, str)):
                 notes.append(f"{target.name} worked its chances out for itself.")
             value = found.value / unit
             return Certificate(
@@ -264,7 +264,7 @@ def certify(
 def _expected(
     instance: Instance, target: Scheduler, packets: list[Packet], link: ExactLink | None
 ) -> chances.Expectation | None:
-    stated: Any = target.chances
+    stated: Any = target.chance_form
     is_ours = isinstance(stated, str)
     rule = chances.RULES[stated] if is_ours else users_chances(target.name, stated, instance, link)
     return chances.expectation(rule, packets, link, MAX_BUFFERS, MAX_EXPECTED_WORK)

@@ -32,7 +32,7 @@ class RandomisedRule(CompiledScheduler):
         super().__init__(name, rule, randomized=True, frontier_only=name != "random")
 
     @property
-    def chances(self) -> str:
+    def chance_form(self) -> str:
         return self.kind
 
     def _expectations(self, batch: InstanceBatch, seeds: Array) -> Array:
