@@ -101,13 +101,6 @@ def test_what_cannot_run_or_join_is_refused():
         attack_suite({"ppo": knows}, "mg-17", 1).merge(SHIPPED.select("mg-17"))
 
 
-def test_the_command(cli):
-    flags = ["adversary", "--suite", "--task", "mg-17", "--seeds", "2", "--out", "runs"]
-    assert "| learn |" in cli(*flags, "--wide", "--format", "markdown", "--plot", "x.png").out
-    assert "mg-17,1," in cli("report", "runs/results.json", "--format", "csv").out
-    assert "take no --packets" in cli(*flags, "--packets", "3", status=2).err
-
-
 def test_a_users_row_in_30_lines(monkeypatch, capsys):
     path = ROOT / "examples" / "adversary_row.py"
     assert len(path.read_text().splitlines()) <= 30

@@ -129,3 +129,11 @@ def test_list_prints_no_python_docstrings():
     printed = run_command("list").stdout
     assert "staircase" in printed
     assert ">>>" not in printed and "Args:" not in printed
+
+
+def test_the_adversaries_suite(pktsched):
+    line = "adversary --suite --task mg-17 --seeds 2 --out runs"
+    assert "| learn |" in pktsched(f"{line} --wide --format markdown --plot x.png")
+    assert "search,mg-17,1," in pktsched("report runs/results.json --format csv")
+    assert "take no --packets" in pktsched(f"{line} --packets 3", 2)
+    assert "only with --suite" in pktsched("adversary --task mg-17 --out x.csv", 2)
