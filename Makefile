@@ -7,7 +7,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # A plain `torch` can fetch several GB of CUDA libraries.
 TORCH ?= torch==2.13.0
 LOWEST_TORCH ?= torch==2.4.0
-EXTRAS ?= agents,plot,cluster,formats,minari,jax,test,lint,docs
+EXTRAS ?= agents,plot,cluster,formats,minari,jax,proofs,test,lint,docs
 
 .PHONY: demo test test-fast lint types imports pytest test-3.10 test-3.13 test-gymnasium-1.1 test-lowest test-install \
 	recipes docs bench suite reference agents

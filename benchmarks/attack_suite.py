@@ -18,14 +18,15 @@ from pktsched_gym.support.files import write_atomically
 from reference import FOLDER
 
 DOCS = Path(__file__).parent.parent / "docs"
-METHODS = ("search", "learn", "ppo", "random")
+SEEDS = {"search": 10, "learn": 10, "ppo": 3, "random": 10}  # ppo is slow, and varies little
 
 if sys.argv[1:] == ["floors"]:
     tasks = attack_suite("random", seeds=range(100, 105))["random"]["tasks"]
     print({task: round(row["ratio"], 4) for task, row in tasks.items()})
     sys.exit()
 first, *others = (
-    attack_suite(name, out=FOLDER / "adversaries" / name) for name in sys.argv[1:] or METHODS
+    attack_suite(name, seeds=SEEDS[name], out=FOLDER / "adversaries" / name)
+    for name in sys.argv[1:] or SEEDS
 )
 print(results := first.merge(*others))
 if not sys.argv[1:]:

@@ -16,15 +16,17 @@ from pktsched_gym.options import (
     InstanceFileOptions,
 )
 
+Target = Annotated[
+    str | None, Option(help="A spec, such as mg:alpha=2 or mine.py:choose (default: mg).")
+]
+
 
 def adversary(
     out: Annotated[
         str,
         Option(help="The instance file, which always holds the best so far; or a suite's folder."),
     ],
-    target: Annotated[
-        str | None, Option(help="A scheduler's spec, such as mine.py:choose (default: mg).")
-    ] = None,
+    target: Target = None,
     suite: Annotated[
         bool, Option("--suite", help="Score the method on the adversaries' suite, with 3 seeds.")
     ] = False,
@@ -119,8 +121,8 @@ def _attack(target: str, out: str, plot: str | None, form: Format, options: Atta
 
 
 def verify(
-    file: Annotated[str, Argument(help="An instance file.")],
-    target: shared.Target = "mg",
+    file: Annotated[str, Argument(help="An instance file, or a family from lower-bound.")],
+    target: Target = None,
     setting: Annotated[
         str, Option(help="Refuse an instance outside it, naming a pair.")
     ] = "general",
@@ -134,11 +136,30 @@ def verify(
 ) -> None:
     """ALG, OPT and their ratio in exact arithmetic, and the settings that the instance lies in."""
     from pktsched_baselines.certificates.certificate import certify
-    from pktsched_gym import Setting, load_instance, make_scheduler
+    from pktsched_baselines.proofs.family import read_bound
+    from pktsched_gym import PktSchedError, Setting, make_scheduler
+    from pktsched_gym.formats.instance_files import read_instance
+    from pktsched_gym.formats.readers import contents_of, open_table
+    from pktsched_gym.support.options import declared, named
 
+    chosen = Setting(setting, reading)
+    options: Any = {key: x.default for key, (_, x) in declared(InstanceFileOptions).items()}
+    options |= file_options
+    with progress("verifying"), open_table(file) as source:
+        contents = contents_of(source, options)
+        is_family = isinstance(contents, str) and '"pktsched-family"' in contents
+        if is_family and (idle := given(target=target, samples=samples, **file_options)):
+            raise PktSchedError(f"a family is for all schedulers, and takes no {named(min(idle))}")
+        found: Any = read_bound(contents) if is_family else read_instance(contents, options)
+    if is_family:
+        for instance in found.instances:
+            chosen.check(instance)
+        emit(form, "bound", found.to_dict(), f"{found}\n")
+        return
     with progress("verifying"):
-        instance = Setting(setting, reading).check(load_instance(file, **file_options))
-        certificate = certify(instance, make_scheduler(target), samples, seed, reading)
+        certificate = certify(
+            chosen.check(found), make_scheduler(target or "mg"), samples, seed, reading
+        )
     for warning in certificate.warnings if form == Format.json else ():
         remark(f"Warning: {warning}")
     emit(form, "verify", certificate.to_dict(), _certificate_text(certificate))

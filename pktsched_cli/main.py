@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from pktsched_cli import adversary, comparing, instances, listing, paper, training
+from pktsched_cli import adversary, comparing, instances, listing, paper, proofs, training
 from pktsched_cli.options import with_flags
 from pktsched_cli.output import speaking_in_flags
 
@@ -22,6 +22,8 @@ for command in (
     training.train,
     adversary.adversary,
     adversary.verify,
+    proofs.prove,
+    proofs.lower_bound,
     paper.paper,
 ):
     app.command()(speaking_in_flags(with_flags(command)))

@@ -1,5 +1,9 @@
 """`pktsched paper`."""
 
+from typing import Annotated
+
+from typer import Option
+
 from pktsched_cli import options as shared
 from pktsched_cli.options import Format
 from pktsched_cli.output import emit, progress
@@ -9,6 +13,9 @@ def paper(
     reading: shared.Reading = "default",
     seed: shared.Seed = 0,
     plot: shared.Plot = None,
+    prove: Annotated[
+        float | None, Option(help="Give the solver so many seconds for each row's upper bound.")
+    ] = None,
     form: shared.FormatOption = Format.table,
 ) -> None:
     """The MG paper's Table 1, Theorems 1 and 2 and Lemma 2, beside what we measure."""
@@ -19,7 +26,7 @@ def paper(
     if plot:
         check_picture(plot)
     with progress("checking") as update:
-        report = check_paper(reading, seed, update)
+        report = check_paper(reading, seed, update, prove)
     emit(form, "paper", report, paper_text(report))
     if plot:
         plot_staircase(plot)

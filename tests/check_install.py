@@ -47,6 +47,8 @@ USES = {  # of each extra but `agents`, which would download torch
     "minari": "record_dataset('mine/mg-v0', gym.make('PktSched/Scheduler-v0'), 'mg', 1)[0]",
     "pettingzoo": "from pktsched_gym import duel_v0; duel_v0.env().reset()",
     "cluster": "compare('mg', episodes=2, workers=2)",
+    "jax": "from pktsched_gym import functional; functional.make(pool=2)",
+    "proofs": "assert prove('greedy', 2, packets=2).holds",
 }
 
 

@@ -137,3 +137,14 @@ def test_the_adversaries_suite(pktsched):
     assert "search,mg-17,1," in pktsched("report runs/results.json --format csv")
     assert "take no --packets" in pktsched(f"{line} --packets 3", 2)
     assert "only with --suite" in pktsched("adversary --task mg-17 --out x.csv", 2)
+
+
+def test_proofs_and_lower_bounds(pktsched):
+    pytest.importorskip("z3")
+    assert "Proved: OPT ≤ 1.62 × ALG" in pktsched("prove --bound 1.62 --packets 3 --smt q.smt2")
+    assert pktsched("prove --bound phi --packets 5 --out x.csv --format json")["holds"] is False
+    assert pktsched("verify x.csv --format json")["exceeds_phi"]
+    found = pktsched("lower-bound --setting 2-bounded --rounds 2 --out f.json --format json")
+    assert pktsched("verify f.json --format json")["exact_ratio"] == found["exact_ratio"]
+    assert "takes no --target" in pktsched("verify f.json --target mg", 2)
+    assert "breaks the setting" in pktsched("verify f.json --setting 1-bounded", 2)

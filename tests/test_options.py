@@ -87,6 +87,7 @@ VALUES = {
     "path": "new.png",
     "plot": "new.png",
     "note": "x",
+    "task": "mg-17",
     "kind": "profile",
     "form": "json",
     "merge": "other.json",
@@ -245,9 +246,9 @@ OF_PPO = "batch_size gae_lambda gamma n_epochs n_steps reward"
 UNTRAINED = f"{NO_FILE} method link_known adversary_weight packets start"
 STOPPED = {
     **dict.fromkeys(("env", "envs"), f"{NO_FILE} link_known strict"),
-    **dict.fromkeys(("game", "games"), "samples strict"),
+    **dict.fromkeys(("game", "games"), "samples exact strict"),
     **dict.fromkeys(("function", "list"), f"{NO_FILE} horizon trace"),
-    **dict.fromkeys(("attack", "adversary"), "agent max_packets reading"),
+    **dict.fromkeys(("attack", "adversary"), "agent max_packets reading suite task wide"),
     **dict.fromkeys(("polish", "generate"), "reading link_load"),
     "traffic": NO_FILE,
     "log": f"{WRONG_FOR_LOG} instances workload trace setting reading link_load",

@@ -11,26 +11,37 @@ from pktsched_baselines.comparison.reference import reference_results
 from pktsched_baselines.comparison.results import Results, load_results
 from pktsched_baselines.comparison.run import compare
 from pktsched_baselines.comparison.suite import suite_instances
+from pktsched_baselines.proofs.family import Bound, load_bound, verify_bound
+from pktsched_baselines.proofs.lower import lower_bound
+from pktsched_baselines.proofs.prove import Proof, prove
+from pktsched_baselines.proofs.rules import provable
 from pktsched_gym.support import moved
 
 __all__ = [
     "AdversaryResult",
     "AttackResults",
     "Attempt",
+    "Bound",
     "Certificate",
     "Curve",
     "EnvMaker",
+    "Proof",
     "Results",
     "Validation",
     "compare",
+    "load_bound",
     "load_curve",
     "load_results",
+    "lower_bound",
     "plot_curves",
     "polish",
+    "provable",
+    "prove",
     "reference_results",
     "run_protocol",
     "suite_instances",
     "verify",
+    "verify_bound",
 ]
 
 moved.forward(__name__, {"attack.hunt": "attack.state"}, Hunt="AttackState")

@@ -61,8 +61,9 @@ class AdversaryEngine(Engine):
         self.most_samples = whole("samples", samples, 1, MAX_SAMPLES)
         self.is_exact = self.signature["exact"] = exact
         pool = self._pool(target)
-        if samples != SAMPLES and not pool.records["is_randomized"].any():
-            ignored("samples", f"{' or '.join(pool.names)} is not randomised")
+        if not pool.records["is_randomized"].any():
+            for name in ["samples"] * (samples != SAMPLES) + ["exact"] * exact:
+                ignored(name, f"{' or '.join(pool.names)} is not randomised")
         elif samples != SAMPLES and exact and grid.max_packets <= MAX_EXPECTED_PACKETS:
             ignored("samples", "exact=True takes the expectation")
         self.signature |= {**grid.options(), "setting": setting, "samples": self.most_samples}

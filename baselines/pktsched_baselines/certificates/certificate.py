@@ -119,9 +119,9 @@ class Certificate:
 
     def to_dict(self) -> dict[str, Any]:
         """For an estimate, the keys that would be exact are None; for an enclosure, two are."""
-        ratio = _text(self.optimum / self.value) if self.value else f"{self.ratio:g}"
+        ratio = fraction_text(self.optimum / self.value) if self.value else f"{self.ratio:g}"
         exact = {
-            "exact_value": None if self.margin else _text(self.value),
+            "exact_value": None if self.margin else fraction_text(self.value),
             "exact_ratio": None if self.margin else ratio,
             "exceeds_phi": self.exceeds(float(golden.PHI)),
             "exceeds_phi2": self.exceeds(float(golden.PHI2)),
@@ -132,7 +132,7 @@ class Certificate:
             "optimum": float(self.optimum),
             "ratio": self.ratio,
             "margin": float(self.margin),
-            "exact_optimum": _text(self.optimum),
+            "exact_optimum": fraction_text(self.optimum),
             **(dict.fromkeys(exact) if self.is_estimate else exact),
         }
 
@@ -270,7 +270,7 @@ def _expected(
     return chances.expectation(rule, packets, link, MAX_BUFFERS, MAX_EXPECTED_WORK)
 
 
-def _text(number: Fraction) -> str:
+def fraction_text(number: Fraction) -> str:
     """`str` refuses integers of thousands of digits."""
     top, bottom = (format(Decimal(part), "f") for part in number.as_integer_ratio())
     return top if bottom == "1" else f"{top}/{bottom}"

@@ -22,13 +22,13 @@ class AttackTask(NamedTuple):
 
 
 ATTACK_TASKS = {
-    "mg-17": AttackTask("mg", "general", 17, 1.6, 1.885163),
-    "mg-33": AttackTask("mg", "general", 33, 1.6, 1.914991),
-    "mg-3": AttackTask("mg:alpha=3", "general", 25, 1.6, 1.892937),
-    "mg-2-1.5": AttackTask("mg:alpha=2,beta=1.5", "general", 25, 1.6, 1.848311),
-    "nested": AttackTask("mg", "anti-agreeable-deadline", 31, 1.6, 1.752095),
-    "bounded": AttackTask("mg", "6-bounded", 17, 1.6, 1.854099),
-    "ew": AttackTask("ew", "general", 21, 1.6, 1.827605),
-    "rmix": AttackTask("rmix", "general", 17, 1.3, 1.443387),
-    "network": AttackTask("learned", "general", 9, 1.6, 2.0),
+    "mg-17": AttackTask("mg", "general", 17, 1.618, 1.885163),
+    "mg-33": AttackTask("mg", "general", 33, 1.618, 1.914991),
+    "mg-3": AttackTask("mg:alpha=3", "general", 25, 1.4057, 1.892937),
+    "mg-2-1.5": AttackTask("mg:alpha=2,beta=1.5", "general", 25, 1.5629, 1.848311),
+    "nested": AttackTask("mg", "anti-agreeable-deadline", 31, 1.618, 1.752095),
+    "bounded": AttackTask("mg", "6-bounded", 17, 1.618, 1.854099),
+    "ew": AttackTask("ew", "general", 21, 1.592, 1.827605),
+    "rmix": AttackTask("rmix", "general", 17, 1.4012, 1.443387),
+    "network": AttackTask("learned", "general", 9, 1.6126, 2.0),
 }

@@ -11,10 +11,13 @@ from pktsched_gym.support.spec import show_value
 
 
 def check_paper(
-    reading: str = "default", seed: int = 0, on_progress: Callable[[float], None] | None = None
+    reading: str = "default",
+    seed: int = 0,
+    on_progress: Callable[[float], None] | None = None,
+    seconds: float | None = None,
 ) -> dict[str, Any]:
     groups = {
-        "rows": [partial(check_claim, claim, reading, seed) for claim in CLAIMS],
+        "rows": [partial(check_claim, claim, reading, seed, seconds) for claim in CLAIMS],
         "theorem_1": [
             partial(theorems.check_theorem_1, a, seed) for a in theorems.THEOREM_1_ALPHAS
         ],
@@ -33,22 +36,27 @@ def check_paper(
 
 
 def paper_text(report: dict[str, Any]) -> str:
+    titles = {"proved_up_to": "Proved up to", "refuted_at": "Refuted at"}
+    proved = {key: title for key, title in titles.items() if key in report["rows"][0]}
     rows = [
         [
             *(row[key] for key in ("setting", "scheduler", "verdict", "source")),
             *(show_value(row[key]) for key in ("claimed_upper", "claimed_lower")),
             f"{row['found']:.4f}",
             str(len(row["witness"])),
+            *(str(row[key] or "") for key in proved),
         ]
         for row in report["rows"]
     ]
     header = ["Setting", "Scheduler", "Verdict", "Witness", "Upper", "Lower", "Found", "Packets"]
     lines = [
         f"Table 1, in the {report['reading']} reading",
-        Table(header, [rows], 4).as_text(),
+        Table([*header, *proved.values()], [rows], 4).as_text(),
         "false: an instance passes the upper bound, in exact arithmetic.",
         f"holds: none does, and one reaches the lower bound ({NEAR_TWO} for 2). It is no proof.\n",
     ]
+    if proved:
+        lines.append("Those sizes are in packets, for the upper bound, with 1.618035 for φ.\n")
     for row in report["theorem_1"]:
         lines.append(
             f"Theorem 1 at α = {show_value(row['alpha'])}: {row['verdict']}. Worst found: "

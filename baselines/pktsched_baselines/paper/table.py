@@ -4,7 +4,10 @@ from typing import Any, NamedTuple
 
 from pktsched_baselines.certificates.certificate import Certificate
 from pktsched_baselines.paper.candidates import candidates, worst
+from pktsched_baselines.proofs.prove import Prover
 from pktsched_gym.model.settings import Setting
+from pktsched_gym.schedulers.registry import make_scheduler
+from pktsched_gym.support.limits import MAX_PROVED_PACKETS
 from pktsched_gym.support.spec import PHI
 
 _GOLDEN, _SQUARED, _FIRST = "mg:alpha=phi,beta=phi", "mg:alpha=phi2,beta=phi2", "mg:alpha=inf"
@@ -41,7 +44,17 @@ def verdict(certificate: Certificate, upper: float, lower: float) -> str:
     return "holds" if certificate.ratio >= needed else "unconfirmed"
 
 
-def check_claim(claim: Claim, reading: str, seed: int) -> dict[str, Any]:
+def proved_size(claim: Claim, reading: str, seconds: float) -> dict[str, Any]:
+    """A rational band stands for φ, so a claim of φ is proved only to within 0.000001."""
+    prover = Prover(make_scheduler(claim.scheduler), Setting(claim.setting, reading), seconds)
+    proof = prover.decide(1.618035 if claim.upper == PHI else claim.upper, MAX_PROVED_PACKETS)
+    refuted_at = proof.counterexample and len(proof.counterexample)
+    return {"proved_up_to": proof.proved_packets, "refuted_at": refuted_at}
+
+
+def check_claim(
+    claim: Claim, reading: str, seed: int, seconds: float | None = None
+) -> dict[str, Any]:
     found = candidates(claim.scheduler, Setting(claim.setting, reading), seed, _EPISODES)
     source, instance, certificate = worst(claim.scheduler, found.items())
     return {
@@ -55,4 +68,5 @@ def check_claim(claim: Claim, reading: str, seed: int) -> dict[str, Any]:
         "source": source,
         "found_by_search": worst(claim.scheduler, [("", found["search"])]).certificate.ratio,
         "witness": instance.rows(),
+        **({} if seconds is None else proved_size(claim, reading, seconds)),
     }
