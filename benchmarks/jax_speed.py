@@ -58,7 +58,7 @@ def runner(env, count):
     return run
 
 
-for workload in sys.argv[1:] or ("uniform", "table-5", "chat-3g"):
+for workload in sys.argv[1:] or ("uniform", "table-5"):
     env = functional.AutoReset(functional.make(workload))
     if jax.default_backend() == "cpu":
         peer = Rollout(SCHEDULER, 1024, STEPS, workload=workload)
