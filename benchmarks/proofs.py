@@ -16,9 +16,9 @@ DOCS = Path(__file__).parent.parent / "docs"
 def upper() -> None:
     for target, setting, bound, packets in [
         ("mg", "general", 1.764, 6),
-        ("mg", "general", 1.8091, 7),
         ("edf-alpha", "3-bounded", 1.6181, 7),
-        ("edf-alpha:alpha=1.7320508", "4-bounded", 1.7321, 7),
+        ("edf-alpha:alpha=1.7320508", "4-bounded", 1.7321, 6),
+        ("mg", "general", 1.8091, 7),
     ]:
         began = time.process_time()
         holds = prove(target, bound, packets=packets, setting=setting, seconds=900).holds

@@ -12,6 +12,7 @@ import pytest
 from pktsched_agents import attack_suite
 from pktsched_baselines import AttackResults, load_results, reference_results, verify
 from pktsched_baselines.comparison.attack_tasks import ATTACK_TASKS
+from pktsched_baselines.comparison.attacks import _mean
 from pktsched_gym import Instance, PktSchedError, Setting, load_instance, staircase
 from support import ROOT
 
@@ -39,11 +40,11 @@ def test_the_shipped_rows_hold_and_separate_the_methods():
     assert sum(score < 0.9 for score in best) >= 3
 
 
-def test_a_run_repeats_the_shipped_one_and_resumes(capsys):
+def test_a_run_repeats_the_shipped_one_and_resumes(caplog):
     first = attack_suite("search", "mg-17", 2, "runs")
     assert len(first.merge(shipped := SHIPPED.select("mg-17", "search")).runs) == 10
     more = attack_suite("search", "mg-17", 3, "runs")
-    assert "2 of 3 runs are reused" in capsys.readouterr().err
+    assert "2 of 3 runs are reused" in caplog.text
     assert more["search"] == AttackResults(shipped.runs[:3])["search"]
 
 
@@ -60,16 +61,9 @@ def test_a_score_and_a_new_record(monkeypatch):
 
 
 def test_the_interval_covers_the_mean():
-    rng, run, covered = np.random.default_rng(0), SHIPPED.runs[0], 0
-    for _ in range(150):
-        runs = [
-            replace(run, task=name, seed=k, ratio=task.floor + rng.normal(0, 0.02))
-            for name, task in list(ATTACK_TASKS.items())[:4]
-            for k in range(3)
-        ]
-        low, high = AttackResults(runs)[run.method]["score_interval"]
-        covered += low < 0 < high
-    assert 135 <= covered < 150
+    samples = np.random.default_rng(0).normal(size=(1000, 4, 3))  # of four tasks and three seeds
+    ends = np.array([_mean("score", list(each))["score_interval"] for each in samples])
+    assert 0.93 < ((ends[:, 0] < 0) & (ends[:, 1] > 0)).mean() < 0.985
 
 
 def test_results_are_saved_whole_and_text_stays_text():

@@ -33,7 +33,7 @@ PAIRS = instance_of(*[row for t in range(1, 16, 2) for row in ((t, t, 1), (t, t 
 
 
 def test_an_estimate_has_null_for_what_is_exact_and_decides_only_clear_cases():
-    certificate = verify(PAIRS, "rg")
+    certificate = verify(PAIRS, "rg", samples=500_000 // len(PAIRS))
     keys = "exact_value", "exact_ratio", "exceeds_phi", "exceeds_phi2"
     assert [certificate[key] for key in keys] == [None] * 4
     assert [certificate.exceeds(bound) for bound in (1.1, 1.2, 1.3)] == [True, None, False]

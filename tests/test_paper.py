@@ -96,7 +96,7 @@ def test_targets_without_an_exact_form():
     certificate = verify(pair, heaviest)
     assert (certificate.is_exact, certificate.optimum) == (False, Fraction(3, 10))
     assert "only the sums are exact" in certificate.notes[0]
-    estimate = verify(pair, "rg")
+    estimate = verify(pair, "rg", samples=250_000)
     assert estimate.ratio == pytest.approx(0.3 / 0.25, abs=4 * estimate.ratio_error)
     assert 0 < estimate.ratio_error < 1e-3
 
