@@ -41,10 +41,10 @@ test-fast: $(VENV)/.dev
 
 # These two leave torch out, and so skip the tests that train.
 test-3.10 test-3.13: test-%:
-	$(MAKE) pytest PYTHON=python$* VENV=.venv-$* EXTRAS=plot,cluster,formats,test
+	$(MAKE) pytest PYTHON=python$* VENV=.venv-$* EXTRAS=plot,cluster,formats,jax,proofs,test
 
 test-lowest:
-	$(MAKE) pytest VENV=.venv-lowest EXTRAS=agents,plot,cluster,formats,test TORCH=$(LOWEST_TORCH) \
+	$(MAKE) pytest VENV=.venv-lowest EXTRAS=agents,plot,cluster,formats,jax,proofs,test TORCH=$(LOWEST_TORCH) \
 		PINS="$$($(PYTHON) tests/lowest_versions.py)"
 
 test-gymnasium-1.1:

@@ -35,29 +35,29 @@ class Chains(NamedTuple):
 
 
 @routine
-def _draw(chain: Record) -> float:
+def coin(chain: Record) -> float:
     chain.coins, draw = uniform(chain.coins)
     return float(draw)
 
 
 @routine
-def _pick(chain: Record, bound: int) -> int:
-    return int(_draw(chain) * bound)
+def pick(chain: Record, bound: int) -> int:
+    return int(coin(chain) * bound)
 
 
 @helper
 def _nudge(chain: Record) -> int:
-    size = 1 if _draw(chain) < 0.7 else 2 + _pick(chain, 3)
-    return size if _draw(chain) < 0.5 else -size
+    size = 1 if coin(chain) < 0.7 else 2 + pick(chain, 3)
+    return size if coin(chain) < 0.5 else -size
 
 
 @routine
 def _interval(chain: Record, state: Record, rows: Array) -> int:
     """Mostly the gap between two of the sketch's levels, which suits a step of any fineness."""
-    if _pick(chain, 4) == 0:
-        return int((_pick(chain, 17) - 8) * state.unit)
-    gap = rows[_pick(chain, state.count), LEVEL] - rows[_pick(chain, state.count), LEVEL]
-    return int(gap + _nudge(chain) * state.unit * (_pick(chain, 3) == 0))
+    if pick(chain, 4) == 0:
+        return int((pick(chain, 17) - 8) * state.unit)
+    gap = rows[pick(chain, state.count), LEVEL] - rows[pick(chain, state.count), LEVEL]
+    return int(gap + _nudge(chain) * state.unit * (pick(chain, 3) == 0))
 
 
 @routine
@@ -72,7 +72,7 @@ def _copy(search: Chains, k: int, source: int, target: int) -> None:
 @routine
 def _clone(chain: Record, state: Record, rows: Array, i: int) -> int:
     """Copy row i to a new row, or over another when the sketch is full. Returns that row."""
-    j = state.count if state.count < chain.most else _pick(chain, state.count)
+    j = state.count if state.count < chain.most else pick(chain, state.count)
     state.count = max(state.count, j + 1)
     for field in range(3):
         rows[j, field] = rows[i, field]
@@ -89,17 +89,17 @@ def _drop(state: Record, rows: Array, i: int) -> None:
 
 @routine
 def _change_packet(space: Record, chain: Record, state: Record, rows: Array, i: int) -> None:
-    row, other, kind = rows[i], rows[_pick(chain, state.count)], _pick(chain, 10)
+    row, other, kind = rows[i], rows[pick(chain, state.count)], pick(chain, 10)
     if kind < 3:
         row[LEVEL] += _nudge(chain) * state.unit
     elif kind == 3:
-        row[LEVEL] = other[LEVEL] + _pick(chain, 2) * _interval(chain, state, rows)
+        row[LEVEL] = other[LEVEL] + pick(chain, 2) * _interval(chain, state, rows)
     elif kind < 6:
         row[DEADLINE] = min(row[DEADLINE], row[RELEASE] + space.max_slack + 1) + _nudge(chain)
     elif kind == 6:
-        row[DEADLINE] = row[RELEASE] + _pick(chain, space.max_slack + 1)
+        row[DEADLINE] = row[RELEASE] + pick(chain, space.max_slack + 1)
     elif kind == 7:
-        row[DEADLINE] = other[DEADLINE] if _pick(chain, 2) else FAR
+        row[DEADLINE] = other[DEADLINE] if pick(chain, 2) else FAR
     else:
         shift = _nudge(chain)
         row[RELEASE] += shift
@@ -109,7 +109,7 @@ def _change_packet(space: Record, chain: Record, state: Record, rows: Array, i: 
 @routine
 def _change_time(chain: Record, state: Record, rows: Array, step: int, shift: int) -> None:
     """Put a step in after this one, or take one out. Deadlines in this step may follow."""
-    last_kept = step - _pick(chain, 2)
+    last_kept = step - pick(chain, 2)
     for i in range(state.count):
         rows[i, RELEASE] += shift * (rows[i, RELEASE] > step)
         rows[i, DEADLINE] += shift * (rows[i, DEADLINE] > last_kept)
@@ -119,12 +119,12 @@ def _change_time(chain: Record, state: Record, rows: Array, step: int, shift: in
 def _add_step(space: Record, chain: Record, state: Record, rows: Array, release: int) -> None:
     """A step more, with copies of its packets to fill it."""
     _change_time(chain, state, rows, release, 1)
-    for _ in range(_pick(chain, 3)):
-        j = _pick(chain, state.count)
+    for _ in range(pick(chain, 3)):
+        j = pick(chain, state.count)
         for _ in range(8):
-            j = j if rows[j, RELEASE] == release else _pick(chain, state.count)
+            j = j if rows[j, RELEASE] == release else pick(chain, state.count)
         j = _clone(chain, state, rows, j)
-        if _pick(chain, 3) == 0:
+        if pick(chain, 3) == 0:
             _change_packet(space, chain, state, rows, j)
 
 
@@ -133,7 +133,7 @@ def _repeat_step(chain: Record, state: Record, rows: Array, release: int) -> Non
     """Repeat a step's packets, with all that follows later and heavier."""
     rise = abs(_interval(chain, state, rows))
     for j in range(state.count):
-        if rows[j, RELEASE] == release and state.count < chain.most and _pick(chain, 4):
+        if rows[j, RELEASE] == release and state.count < chain.most and pick(chain, 4):
             _clone(chain, state, rows, j)
         if rows[j, RELEASE] >= release:
             rows[j, RELEASE] += 1
@@ -143,19 +143,19 @@ def _repeat_step(chain: Record, state: Record, rows: Array, release: int) -> Non
 
 @routine
 def _move(space: Record, chain: Record, state: Record, rows: Array) -> None:
-    i, kind = _pick(chain, state.count), _pick(chain, 100)
+    i, kind = pick(chain, state.count), pick(chain, 100)
     release, deadline, level = rows[i, RELEASE], rows[i, DEADLINE], rows[i, LEVEL]
     if kind < 45:
         _change_packet(space, chain, state, rows, i)
     elif kind < 62:
         j = _clone(chain, state, rows, i)
-        for _ in range(_pick(chain, 4)):
+        for _ in range(pick(chain, 4)):
             _change_packet(space, chain, state, rows, j)
     elif kind < 67:
         _drop(state, rows, i)
     elif kind < 79:  # move the values of a group together
-        group, shift = _pick(chain, 4), _nudge(chain) * state.unit
-        if state.unit > 1 and _pick(chain, 2):
+        group, shift = pick(chain, 4), _nudge(chain) * state.unit
+        if state.unit > 1 and pick(chain, 2):
             shift = _interval(chain, state, rows)
         for row in rows[: state.count]:
             is_twin = row[LEVEL] == level and (group == 3 or row[DEADLINE] == deadline)
@@ -165,12 +165,12 @@ def _move(space: Record, chain: Record, state: Record, rows: Array) -> None:
         _add_step(space, chain, state, rows, release)
     elif kind < 92:
         _change_time(chain, state, rows, release, -1)
-        for _ in range(_pick(chain, 3)):
-            _drop(state, rows, _pick(chain, state.count))
+        for _ in range(pick(chain, 3)):
+            _drop(state, rows, pick(chain, state.count))
     elif kind < 96:
-        _repeat_step(chain, state, rows, release if _pick(chain, 2) else 1)
+        _repeat_step(chain, state, rows, release if pick(chain, 2) else 1)
     else:
-        exponent = 1 + chain.drift * (_draw(chain) - 0.5) * _draw(chain) ** 3
+        exponent = 1 + chain.drift * (coin(chain) - 0.5) * coin(chain) ** 3
         if state.unit == 1 and MIN_STEP <= state.step**exponent <= MAX_STEP:
             state.step **= exponent
 
@@ -229,7 +229,7 @@ def propose(search: Chains, which: int) -> None:
             moves = which == PROPOSED and tries_left > 0
             while moves:
                 _move(search.space[0], chain, state, rows)
-                moves = _draw(chain) < 0.35
+                moves = coin(chain) < 0.35
             _tidy(search.space[0], search.setting[0], state, rows)
             if _write(search, k, PROPOSED):
                 break
@@ -244,6 +244,6 @@ def accept(search: Chains, values: Array, optima: Array) -> None:
         states[PROPOSED].ratio = ratio
         if ratio > states[BEST].ratio:
             _copy(search, k, PROPOSED, BEST)
-        if ratio >= states[CURRENT].ratio + chain.temperature * math.log(1 - _draw(chain)):
+        if ratio >= states[CURRENT].ratio + chain.temperature * math.log(1 - coin(chain)):
             _copy(search, k, PROPOSED, CURRENT)
         chain.temperature *= chain.cooling

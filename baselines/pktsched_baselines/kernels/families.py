@@ -8,10 +8,10 @@ factor. Stages repeat, alone or in pairs. All numbers but counts and slacks are 
 import math
 from typing import NamedTuple
 
+from pktsched_baselines.kernels.anneal import coin, pick
 from pktsched_gym.kernels.jit import helper, kernel, routine
 from pktsched_gym.kernels.pairs import allowed_values
 from pktsched_gym.kernels.records import Array, Record, record_type
-from pktsched_gym.kernels.rng import uniform
 
 # A stage's columns. A stop's chance is its ODDS, times the TILTs so far, over the scale of the
 # values. There are WIDTH packets of the spine and as many of the burst; a SLACK of -1 is none.
@@ -49,17 +49,6 @@ class Families(NamedTuple):
     choices: Array  # (depth, 2^CARRIED, CARRIED + WIDTH) CHOICE
     optima: Array  # (depth, 2) of both stops
     live: Array  # (CARRIED + WIDTH,) PACKET
-
-
-@routine
-def _draw(chain: Record) -> float:
-    chain.coins, draw = uniform(chain.coins)
-    return float(draw)
-
-
-@routine
-def _pick(chain: Record, bound: int) -> int:
-    return int(_draw(chain) * bound)
 
 
 @routine
@@ -236,16 +225,16 @@ def _move(chain: Record, sketch: Array) -> None:
     count = 1
     while count < STAGES and sketch[count, REPEATS]:
         count += 1
-    at, kind, k = _pick(chain, count), _pick(chain, 100), _pick(chain, 2 * WIDTH)
-    stage, shift = sketch[at], (2 * _draw(chain) - 1) * 0.001 ** _draw(chain)
+    at, kind, k = pick(chain, count), pick(chain, 100), pick(chain, 2 * WIDTH)
+    stage, shift = sketch[at], (2 * coin(chain) - 1) * 0.001 ** coin(chain)
     for _ in range(4 * (kind >= 12)):  # mostly a packet that is there
-        k = k if stage[SLACK + k] >= 0 else _pick(chain, 2 * WIDTH)
+        k = k if stage[SLACK + k] >= 0 else pick(chain, 2 * WIDTH)
     if kind < 12:
-        slack = chain.min_slack + _pick(chain, chain.max_slack - chain.min_slack + 1)
-        stage[SLACK + k] = -1 if _pick(chain, 4) == 0 else slack
+        slack = chain.min_slack + pick(chain, chain.max_slack - chain.min_slack + 1)
+        stage[SLACK + k] = -1 if pick(chain, 4) == 0 else slack
     if 6 <= kind < 22:  # a value that is already in use
-        other = _pick(chain, 2 * WIDTH)
-        level = stage[LEVEL + other] + stage[RISE] * (_pick(chain, 3) - 1)
+        other = pick(chain, 2 * WIDTH)
+        level = stage[LEVEL + other] + stage[RISE] * (pick(chain, 3) - 1)
         level = sketch[min(at + 1, count - 1), LEVEL + other] + stage[RISE] if kind % 2 else level
         stage[LEVEL + k] = level + shift * (kind < 9)
     elif 22 <= kind < 38:
@@ -261,7 +250,7 @@ def _move(chain: Record, sketch: Array) -> None:
                 following[LEVEL + j] -= back * (following[LEVEL + j] >= following[RISE] - 1e-9)
             following[RISE] -= back
     elif 62 <= kind < 88 and chain.is_randomized:
-        column, other = TILT + _pick(chain, 3), sketch[_pick(chain, count)]
+        column, other = TILT + pick(chain, 3), sketch[pick(chain, count)]
         if column != TILT and kind < 66:
             stage[column] = max(other[ODDS], other[ODDS + 1])
         stage[column] += shift * (1 / stage[REPEATS] if column == TILT else 8)
@@ -270,10 +259,10 @@ def _move(chain: Record, sketch: Array) -> None:
     elif kind == 88:
         stage[IS_PAIR] = 1 - stage[IS_PAIR]
     elif 88 < kind < 93:
-        stage[REPEATS] = max(round(stage[REPEATS] * 2 ** (2 * _draw(chain) - 0.7)), 1)
+        stage[REPEATS] = max(round(stage[REPEATS] * 2 ** (2 * coin(chain) - 0.7)), 1)
     elif 93 <= kind < 98 and count < STAGES:  # split a stage, or add a step like its own
         _copy(sketch[at:-1], sketch[at + 1 :])
-        sketch[at + _pick(chain, 2), REPEATS] = 1
+        sketch[at + pick(chain, 2), REPEATS] = 1
     elif kind >= 98 and count > 1:
         for row in range(at, STAGES - 1):
             _copy(sketch[row + 1 : row + 2], sketch[row:])
@@ -293,8 +282,8 @@ def anneal(own: Families, moves: int, temperature: float, cooling: float) -> Non
         goes_on = move > 0
         while goes_on:
             _move(chain, sketches[PROPOSED])
-            goes_on = _draw(chain) < 0.4
-        least = ratios[CURRENT] + temperature * math.log(1 - _draw(chain)) if move else 0.0
+            goes_on = coin(chain) < 0.4
+        least = ratios[CURRENT] + temperature * math.log(1 - coin(chain)) if move else 0.0
         ratio = _ratio(own, sketches[PROPOSED], max(least, 0.999))
         if ratio > 0:
             ratios[CURRENT] = ratio
