@@ -9,7 +9,7 @@ TORCH ?= torch==2.13.0
 LOWEST_TORCH ?= torch==2.4.0
 EXTRAS ?= agents,plot,cluster,formats,minari,jax,proofs,test,lint,docs
 
-.PHONY: demo test test-fast lint types imports pytest test-3.10 test-3.13 test-gymnasium-1.1 test-lowest test-install \
+.PHONY: demo test test-fast test-long lint types imports pytest test-3.10 test-3.13 test-gymnasium-1.1 test-lowest test-install \
 	recipes docs bench suite reference agents
 
 demo: $(VENV)/.core
@@ -34,10 +34,14 @@ docs: $(VENV)/.dev
 
 # Workers that begin far apart do not both compile the same kernels.
 pytest: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not long"
+
+# With these, `test` would take more than ten minutes.
+test-long: $(VENV)/.dev
+	$(BIN)/pytest -q -n 2 -m long
 
 test-fast: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2 -m "not slow"
+	$(BIN)/pytest -q -n 2 -m "not slow and not long"
 
 # These two leave torch out, and so skip the tests that train.
 test-3.10 test-3.13: test-%:

@@ -75,6 +75,7 @@ def test_no_bound_passes_a_known_upper_bound(setting, randomized):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_table_of_bounds():
     page = (ROOT / "docs" / "proofs.md").read_text()
     rows = re.findall(r"^\| (\S+) \| (det|rand).*\[([\d.]+)\]\((.+)\) \|$", page, re.MULTILINE)

@@ -199,7 +199,7 @@ CALLS = {
         {"num_envs": 2, "setting": "anti-agreeable-value"},
     ),
     "duel": (duelled, "duel", {"setting": "anti-agreeable-value"}),
-    "polish": (polished, polish, {"instance": staircase(2), "target": "rg:shield=true"}),
+    "polish": (polished, polish, {"instance": staircase(2), "target": "rmix:shield=true"}),
     "traffic": (drawn, make_workload, {}),
     "function": (drawn, make_workload, {"workload": lambda rng: staircase(2 + rng.integers(3))}),
     "list": (drawn, make_workload, {"instances": [staircase(3).take(slice(None, None, -1))]}),

@@ -18,7 +18,7 @@ from pktsched_gym import (
     settings_of,
 )
 
-SPANS = {"1-bounded": {1}, "9-bounded": {*range(1, 10)}, "2-uniform": {2}, "7-uniform": {7}}
+SPANS = {"1-bounded": {1}, "6-bounded": {*range(1, 7)}, "2-uniform": {2}, "7-uniform": {7}}
 
 
 def spans_of(instance):
