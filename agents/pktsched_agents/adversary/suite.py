@@ -1,8 +1,6 @@
 """`attack_suite`: run methods of attack on the frozen tasks."""
 
-import os
 from collections.abc import Callable, Mapping
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,18 +9,16 @@ from pktsched_agents.adversary.methods import METHODS, attack
 from pktsched_baselines.comparison.attack_tasks import ATTACK_TASKS, SEEDS
 from pktsched_baselines.comparison.attacks import AttackResults, Outcome
 from pktsched_baselines.comparison.design import listed
-from pktsched_baselines.comparison.protocol import run_file, say_resumed, seeds_of
+from pktsched_baselines.comparison.protocol import resumed, run_file, say_resumed, seeds_of
 from pktsched_baselines.comparison.results import load_results
 from pktsched_baselines.comparison.run import versions
-from pktsched_baselines.parallel.tasks import finishing
 from pktsched_gym.formats.instance_files import save_instance
 from pktsched_gym.model.instance import from_rows
 from pktsched_gym.schedulers.base import name_of
 from pktsched_gym.support.checks import one_of
 from pktsched_gym.support.errors import PktSchedError, remark, within
-from pktsched_gym.support.files import FilePath, check_writable
+from pktsched_gym.support.files import FilePath
 from pktsched_gym.support.fingerprint import fingerprint
-from pktsched_gym.support.guards import holding
 from pktsched_gym.support.spec import load_attribute
 
 
@@ -70,20 +66,7 @@ def attack_suite(
     ]
     if not runs:
         raise PktSchedError("there is nothing to run: methods, tasks or seeds is empty")
-    folder = None if out is None else Path(os.path.expanduser(out))
-    if folder is not None:
-        check_writable(folder / "run.json")
-    with holding(folder):
-        done = _kept(runs, folder) if folder else {}
-        left = {k: run for k, run in enumerate(runs) if k not in done}
-        with closing(finishing(left, workers, cluster)) as finished:
-            for k, outcome in finished:
-                done[k] = outcome
-                if folder:
-                    _save(outcome, runs[k].path(folder))
-                if on_progress:
-                    on_progress(len(done) / len(runs))
-    return AttackResults([done[k] for k in range(len(runs))])
+    return AttackResults(resumed(runs, out, _kept, _save, workers, cluster, on_progress))
 
 
 def _found(method: Any) -> Any:
@@ -118,7 +101,8 @@ class _Run:
         return run_file(folder, self.name, self.task, self.seed)
 
 
-def _save(outcome: Outcome, path: Path) -> None:
+def _save(run: _Run, outcome: Outcome, folder: Path) -> None:
+    path = run.path(folder)
     if ATTACK_TASKS[outcome.task].is_record(outcome.ratio):
         save_instance(from_rows(outcome.instance), record := path.with_suffix(".csv"))
         remark(f"A new record on {outcome.task}, {outcome.ratio:.6f}, is in {record}.")

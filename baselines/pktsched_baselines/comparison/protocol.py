@@ -86,20 +86,34 @@ def run_protocol(
         for name, learn in named_learners.items()
         for task, own in plays.items()
     ]
+    done = resumed(runs, out, _kept, _save, workers, cluster, on_progress)
+    return joined([part for parts in done for part in parts]).select(chosen)
+
+
+def resumed(
+    runs: list[Any],
+    out: FilePath | None,
+    kept: Callable[[list[Any], Path], dict[int, Any]],
+    save: Callable[[Any, Any, Path], None],
+    workers: int,
+    cluster: Any,
+    on_progress: Callable[[float], None] | None,
+) -> list[Any]:
+    """Each run's outcome. Those that the folder has `kept` are reused, and new ones are saved."""
     folder = None if out is None else Path(os.path.expanduser(out))
     if folder is not None:
         check_writable(folder / "run.json")
     with holding(folder):
-        done = _kept(runs, folder) if folder else {}
+        done = kept(runs, folder) if folder else {}
         left = {k: run for k, run in enumerate(runs) if k not in done}
         with closing(finishing(left, workers, cluster)) as finished:
-            for k, parts in finished:
-                done[k] = parts
-                for task, part in zip(runs[k].tested_on, parts, strict=True) if folder else ():
-                    part.save(runs[k].path(folder or Path(), task))
+            for k, outcome in finished:
+                done[k] = outcome
+                if folder:
+                    save(runs[k], outcome, folder)
                 if on_progress:
                     on_progress(len(done) / len(runs))
-    return joined([part for k in range(len(runs)) for part in done[k]]).select(chosen)
+    return [done[k] for k in range(len(runs))]
 
 
 def seeds_of(given: Any) -> list[int]:
@@ -169,6 +183,11 @@ class _Run:
 
     def path(self, folder: Path, task: str) -> Path:
         return run_file(folder, self.name, task, self.seed)
+
+
+def _save(run: _Run, parts: list[Results], folder: Path) -> None:
+    for task, part in zip(run.tested_on, parts, strict=True):
+        part.save(run.path(folder, task))
 
 
 def _kept(runs: list[_Run], folder: Path) -> dict[int, list[Results]]:
