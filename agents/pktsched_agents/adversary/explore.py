@@ -36,6 +36,7 @@ def explore(
     exploration = _with_detours(policy.exploration(count, _SHARPNESS, rng), replayed, budgets, rng)
 
     plans = exploration.plans
+    plans["has_span"] = rollouts.has_span
     returns = np.where(rng.random(count) < _REJOINING, plans["end"] - 1, np.inf)
     demonstrations = Demonstrations(policy.grid, starts, budgets, replayed, returns)
 

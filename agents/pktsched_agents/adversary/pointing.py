@@ -55,6 +55,7 @@ class PointingPolicy:
     def play(self, rollouts: Rollouts, rng: np.random.Generator, sharpness: float = 1) -> Episodes:
         """The policy's own episodes: no replayed start, no detour and no polish."""
         exploration = self.exploration(rollouts.count, sharpness, rng)
+        exploration.plans["has_span"] = rollouts.has_span
         exploration.plans["can_stop"], budgets = (
             True,
             np.full(rollouts.count, self.grid.max_packets),

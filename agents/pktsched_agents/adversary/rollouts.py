@@ -38,6 +38,7 @@ def batch_size(state: AttackState) -> int:
 class Rollouts:
     def __init__(self, state: AttackState, count: int, label: str) -> None:
         self.count, options = count, state.env_options()
+        self.has_span = state.setting.has_span
         self.envs = AdversaryVectorEnv(count, **options)
         self.envs.reset(seed=derive_seed(state.seed, label))
         self.advance, self.stop = map(state.grid.encode_action, ("advance", "stop"))

@@ -18,6 +18,7 @@ DETOUR = record_type(
     coins="u8",
     sharpness="f8",  # the inverse of the temperature, outside the detour
     can_stop="?",
+    has_span="?",  # of the setting
     first="i8",  # the detour's moves, up to `end`
     end="i8",
     detour_sharpness="f8",
@@ -85,8 +86,8 @@ def _draw_move(
     if kind == NEAR:
         _add_up(votes, view.slack_votes[k], scores)
         slack = _pick(scores[:slacks], sharpness, plan)
-    if not _is_open(legal, slack, levels) and not _is_open(legal, slacks, levels):
-        slack = slacks  # as in a span: the longest slack that is left stands in
+    if plan.has_span and not _is_open(legal, slack, levels):
+        slack = slacks  # the longest slack that is left stands in
         while slack > 0 and not _is_open(legal, slack, levels):
             slack -= 1
     _add_up(votes[kind * LEVEL_OUTPUTS :], view.level_votes[k], scores)
