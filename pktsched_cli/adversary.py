@@ -49,7 +49,11 @@ def adversary(
         if task or wide:
             raise PktSchedError(f"{named('task' if task else 'wide')} applies only with --suite")
         return _attack(
-            target or "mg", out, plot, Format(one_of("format", form, Format.__members__)), options
+            "mg" if target is None else target,
+            out,
+            plot,
+            Format(one_of("format", form, Format.__members__)),
+            options,
         )
     if fixed := {*options, *given(target=target)} - {
         "method",
@@ -158,7 +162,11 @@ def verify(
         return
     with progress("verifying"):
         certificate = certify(
-            chosen.check(found), make_scheduler(target or "mg"), samples, seed, reading
+            chosen.check(found),
+            make_scheduler("mg" if target is None else target),
+            samples,
+            seed,
+            reading,
         )
     for warning in certificate.warnings if form == Format.json else ():
         remark(f"Warning: {warning}")
@@ -185,7 +193,7 @@ def _run_text(result: Any) -> str:
 
 def _certificate_text(certificate: Any) -> str:
     data = certificate.to_dict()
-    fraction = f" = {data['exact_ratio']}" * (0 < len(data["exact_ratio"] or "") <= 1000)
+    fraction = f" = {data['exact_ratio']}" * bool(data["exact_ratio"])
     exact = f"{fraction}, {'' if data['exceeds_phi'] else 'not '}above φ"
     lines = [
         f"Target    {certificate.target}",
